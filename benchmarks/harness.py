@@ -1,0 +1,117 @@
+"""Run rspbe and APBS as whole processes and measure their time and memory."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+APBS_EXAMPLES = Path("/usr/share/apbs/examples")
+PUBLISHED_OPTIONS = ["--eps-in", "1", "--eps-out", "80", "--salt", "0", "--cavities", "fill"]
+KJ_PER_KCAL = 4.184
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_bytes: int
+    status: int
+    stdout: str = field(repr=False)
+    stderr: str = field(repr=False)
+
+    @property
+    def records(self) -> list[dict]:
+        """The JSON lines of an rspbe run."""
+        if self.status:
+            raise RuntimeError(self.stderr)
+        return [json.loads(line) for line in self.stdout.splitlines()]
+
+    @property
+    def energies(self) -> list[float]:
+        """The values of a deck's PRINT statements, in kJ/mol."""
+        return [float(x) for x in re.findall(r"Global net \w+ energy\s*=\s*(\S+)", self.stdout)]
+
+
+def _record_peaks(root: psutil.Process, peaks: dict[int, int]) -> None:
+    try:
+        for process in [root, *root.children(recursive=True)]:
+            status = Path(f"/proc/{process.pid}/status").read_text()
+            if match := re.search(r"VmHWM:\s*(\d+)", status):
+                peaks[process.pid] = 1024 * int(match[1])
+    except (psutil.Error, OSError):
+        pass  # it ended between two looks
+
+
+def measure(command: list, cwd: Path | str | None = None, threads: int | None = None) -> Run:
+    """Time a command. Memory is the sum of the peaks of all its processes."""
+    environment = dict(os.environ)
+    if threads:
+        environment["OMP_NUM_THREADS"] = str(threads)
+    peaks: dict[int, int] = {}
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        start = time.perf_counter()
+        process = psutil.Popen(
+            [str(word) for word in command], stdout=out, stderr=err, cwd=cwd, env=environment
+        )
+        while True:
+            _record_peaks(process, peaks)
+            try:
+                status = process.wait(0.1)
+                break
+            except psutil.TimeoutExpired:
+                continue
+        seconds = time.perf_counter() - start
+        out.seek(0)
+        err.seek(0)
+        return Run(seconds, sum(peaks.values()), int(status), out.read(), err.read())
+
+
+def rspbe(*arguments: object, cwd: Path | str | None = None, threads: int | None = None) -> Run:
+    return measure([sys.executable, "-m", "rspbe", *arguments], cwd, threads)
+
+
+def apbs_deck(deck: str, threads: int | None = None) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "deck.in").write_text(deck)
+        return measure(["apbs", "deck.in"], folder, threads)
+
+
+def apbs_grid(pqr: Path, spacing: float, margin: float = 5.0) -> str:
+    """Grid keywords for the smallest multigrid-friendly box with this margin."""
+    from rspbe import read
+
+    molecule = read(pqr)
+    low = (molecule.positions - molecule.radii[:, None]).min(axis=0)
+    high = (molecule.positions + molecule.radii[:, None]).max(axis=0)
+    dime = 32 * np.ceil((high - low + 2 * margin) / spacing / 32).astype(int) + 1
+    centre = " ".join(f"{x:.4f}" for x in (low + high) / 2)
+    return f"mg-manual dime {' '.join(map(str, dime))} grid {f'{spacing} ' * 3} gcent {centre}"
+
+
+def apbs_solvation(pqr: Path, spacing: float, threads: int | None = None) -> Run:
+    """The two solves of a solvation energy, with pdb2pqr's numerical settings."""
+    common = (
+        f"{apbs_grid(pqr, spacing)} mol 1 lpbe bcfl sdh pdie 1 chgm spl2 srfm smol srad 1.4 "
+        "swin 0.3 sdens 10 temp 298.15 calcenergy total calcforce no"
+    )
+    return apbs_deck(
+        f"read mol pqr {pqr.resolve()} end\n"
+        f"elec name solvated {common} sdie 80 end\n"
+        f"elec name reference {common} sdie 1 end\n"
+        "print elecEnergy solvated - reference end\nquit\n",
+        threads,
+    )
+
+
+def table(header: list[str], rows: list[list]) -> None:
+    """Print a Markdown table."""
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(str(cell) for cell in row) + " |", flush=True)
+    print()

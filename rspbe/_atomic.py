@@ -1,0 +1,55 @@
+"""Write files so that a failure leaves no half file and spoils no old one."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import InputError, ResourceError
+
+type PathLike = str | os.PathLike[str]
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Raise unless `path` can be written and is none of the inputs."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"cannot write {path}: it is not a regular file")
+            if any(os.path.exists(source) and target.samefile(source) for source in inputs):
+                raise InputError(f"will not overwrite the input file {path}")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"cannot write {path}: it is read-only")
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
+        os.rmdir(tempfile.mkdtemp(prefix=".rspbe-", dir=target.parent))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path of the same name; on success, move it and its companions in place."""
+    check_output(path)
+    target = Path(os.path.realpath(path))
+    try:
+        with tempfile.TemporaryDirectory(prefix=".rspbe-", dir=target.parent) as folder:
+            scratch = Path(folder, Path(path).name)
+            yield scratch
+            written = sorted(Path(folder).iterdir(), key=lambda file: file == scratch)
+            for file in written:
+                with file.open("rb") as stream:
+                    os.fsync(stream.fileno())
+            for file in written:
+                final = target if file == scratch else target.with_name(file.name)
+                if final.exists():
+                    shutil.copymode(final, file)
+                file.replace(final)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        kind = ResourceError if full else InputError
+        raise kind(f"cannot write {path}: {error.strerror or error}") from None

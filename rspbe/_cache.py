@@ -1,0 +1,37 @@
+"""Where compiled code is kept."""
+
+import atexit
+import functools
+import os
+import shutil
+import stat
+import tempfile
+from pathlib import Path
+
+
+def _usable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """The first writable of $RSPBE_CACHE, the user's cache folder and a temporary folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for choice in filter(None, [os.environ.get("RSPBE_CACHE"), os.path.join(home, "rspbe")]):
+        if _usable(folder := Path(choice).absolute()):
+            return folder
+    # Code is loaded from here, so a folder in a shared place must be ours alone.
+    folder = Path(tempfile.gettempdir(), f"rspbe-{os.getuid()}")
+    if _usable(folder):
+        status = folder.lstat()
+        if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid():
+            folder.chmod(0o700)
+            return folder
+    folder = Path(tempfile.mkdtemp(prefix="rspbe-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

@@ -1,0 +1,121 @@
+"""Cell lists: points sorted into the cubes of a lattice that is anchored at the origin."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._jit import compiled, inlined
+
+
+class CellList(NamedTuple):
+    """Members by hashed cube, so that empty space costs nothing.
+
+    The cube (i, j, k) has the members ``members[start[b]:start[b + 1]]``, b = `bucket`.
+    A bucket can also hold members of far-away cubes. Cubes that follow each other in k are
+    buckets that follow each other, so a row of them is one range.
+    """
+
+    size: float
+    mask: int
+    start: np.ndarray
+    members: np.ndarray
+
+
+ROW = 64
+"""Cubes in k that are stored side by side."""
+
+
+@inlined
+def mix(i: int, j: int, k: int) -> np.uint64:
+    """A well-stirred hash of three integers."""
+    x = np.uint64(i) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(j) * np.uint64(0xC2B2AE3D27D4EB4F)
+    x = (x ^ (x >> np.uint64(29))) + np.uint64(k) * np.uint64(0x165667B19E3779F9)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@inlined
+def uniform(i: int, j: int, k: int, salt: int) -> float:
+    """A number in [0, 1) that depends on its arguments alone."""
+    return float(mix(i, j, k * 1021 + salt) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def bucket(i: int, j: int, k: int, mask: int) -> int:
+    return (int(mix(i, j, k // ROW) >> np.uint64(1)) & mask) + k % ROW
+
+
+@inlined
+def cube(x: float, size: float) -> int:
+    return math.floor(x / size)
+
+
+@inlined
+def bucket_at(cells: CellList, x: float, y: float, z: float) -> int:
+    return bucket(cube(x, cells.size), cube(y, cells.size), cube(z, cells.size), cells.mask)
+
+
+@compiled
+def _fill(
+    centres: np.ndarray, reach: np.ndarray, size: float, mask: int
+) -> tuple[np.ndarray, np.ndarray]:
+    start = np.zeros(mask + ROW + 2, np.int64)
+    members = np.empty(0, np.int32)
+    for sweep in range(2):
+        for n in range(len(centres)):
+            x, y, z, r = centres[n, 0], centres[n, 1], centres[n, 2], reach[n]
+            for i in range(cube(x - r, size), cube(x + r, size) + 1):
+                dx = max(i * size - x, x - (i + 1) * size, 0.0) if r > 0 else 0.0
+                for j in range(cube(y - r, size), cube(y + r, size) + 1):
+                    dy = max(j * size - y, y - (j + 1) * size, 0.0) if r > 0 else 0.0
+                    left = r * r - dx * dx - dy * dy
+                    if left < 0:
+                        continue
+                    dz = math.sqrt(left)
+                    for k in range(cube(z - dz, size), cube(z + dz, size) + 1):
+                        b = bucket(i, j, k, mask)
+                        if sweep == 0:
+                            start[b + 2] += 1
+                        else:
+                            members[start[b + 1]] = n
+                            start[b + 1] += 1
+        if sweep == 0:
+            for b in range(1, len(start)):
+                start[b] += start[b - 1]
+            members = np.empty(start[-1], np.int32)
+    return start, members
+
+
+def cell_list(centres: np.ndarray, size: float, reach: np.ndarray | None = None) -> CellList:
+    """List each centre (N, 3) in its cube, or in every cube that its ball of `reach` (N,) meets."""
+    radii = np.zeros(len(centres)) if reach is None else reach
+    entries = float(((1 + 1.6 * radii / size) ** 3).sum())
+    mask = 2 ** math.ceil(math.log2(max(4 * len(centres), entries / 2, 4096))) - 1
+    return CellList(float(size), mask, *_fill(np.require(centres, float, "CW"), radii, size, mask))
+
+
+@compiled
+def _nearest_squares(points: np.ndarray, centres: np.ndarray, cells: CellList) -> np.ndarray:
+    squares = np.full(len(points), np.inf)
+    for m in range(len(points)):
+        x, y, z = points[m, 0], points[m, 1], points[m, 2]
+        b = bucket_at(cells, x, y, z)
+        for slot in range(cells.start[b], cells.start[b + 1]):
+            n = cells.members[slot]
+            square = (x - centres[n, 0]) ** 2 + (y - centres[n, 1]) ** 2 + (z - centres[n, 2]) ** 2
+            squares[m] = min(squares[m], square)
+    return squares
+
+
+def closest_distance(points: np.ndarray, centres: np.ndarray) -> float:
+    """The least distance between any of the points (M, 3) and any of the centres (N, 3)."""
+    reach = 1.5
+    while len(points) and len(centres):
+        cells = cell_list(centres, reach, np.full(len(centres), reach))
+        distance = math.sqrt(_nearest_squares(points, centres, cells).min())
+        if distance <= reach:
+            return distance
+        reach *= 2
+    return math.inf

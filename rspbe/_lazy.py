@@ -1,0 +1,18 @@
+"""Exports that are imported on first use, to keep start-up short."""
+
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any
+
+
+def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
+    """A module's `__getattr__`, from each name's relative module; "" means a subpackage."""
+
+    def attribute(name: str) -> Any:
+        if name not in modules:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        if not modules[name]:
+            return import_module(f".{name}", package)
+        return getattr(import_module(modules[name], package), name)
+
+    return attribute

@@ -1,0 +1,123 @@
+"""Share work among MPI ranks and threads without importing MPI."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .errors import Error
+
+_WORKER = "rspbe-worker"
+_ROWS_PER_TASK = 2000  # below this, a thread costs more than it saves
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """$OMP_NUM_THREADS; otherwise one under an MPI launcher, and up to eight without."""
+    requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
+    if requested.isdecimal() and int(requested) > 0:
+        return int(requested)
+    return 1 if launched_ranks() > 1 else min(available_cores(), 8)
+
+
+def launched_ranks() -> int:
+    """How many processes the MPI launcher says that it started."""
+    names = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+    sizes = [os.environ.get(name, "") for name in names]
+    return next((int(size) for size in sizes if size.isdecimal()), 1)
+
+
+@functools.cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One pool for each process: threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, _WORKER)
+
+
+def in_threads[T](function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """Map a function that releases the interpreter lock. Nested calls run in their own thread."""
+    threads = thread_count()
+    if threads == 1 or len(items) < 2 or threading.current_thread().name.startswith(_WORKER):
+        return [function(item) for item in items]
+    return list(_pool(threads, os.getpid()).map(function, items))
+
+
+def _concatenate(pieces: Sequence[Any]) -> Any:
+    if len(pieces) == 1:
+        return pieces[0]
+    if isinstance(pieces[0], tuple):
+        return tuple(np.concatenate(column) for column in zip(*pieces, strict=True))
+    return np.concatenate(pieces)
+
+
+def map_rows(function: Callable[..., Any], *arrays: np.ndarray) -> Any:
+    """Apply `function` to blocks of rows in threads; join the arrays that it returns."""
+    count, threads = len(arrays[0]), thread_count()
+    blocks = 1 if threads == 1 else max(1, min(4 * threads, count // _ROWS_PER_TASK))
+    rows = [slice(count * i // blocks, count * (i + 1) // blocks) for i in range(blocks)]
+    return _concatenate(in_threads(lambda block: function(*(a[block] for a in arrays)), rows))
+
+
+@dataclass(frozen=True)
+class Team:
+    """The ranks of an mpi4py communicator, or one process alone. All methods are collective."""
+
+    comm: Any = None
+
+    @property
+    def rank(self) -> int:
+        return self.comm.rank if self.comm else 0
+
+    @property
+    def size(self) -> int:
+        return self.comm.size if self.comm else 1
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every rank's value, on every rank."""
+        return self.comm.allgather(value) if self.size > 1 else [value]
+
+    def sum(self, value: Any) -> Any:
+        """The sum over ranks, with the same bits on each, so that they all branch alike."""
+        return functools.reduce(lambda a, b: a + b, self.gather(value))
+
+    def join(self, rows: Any) -> Any:
+        """Every rank's array, or tuple of arrays, concatenated on every rank."""
+        return _concatenate(self.gather(rows))
+
+    def map_rows(self, function: Callable[..., Any], *arrays: np.ndarray) -> Any:
+        """As `map_rows`, for arrays that all ranks hold. Each does a share and gets the whole."""
+        count = len(arrays[0])
+        mine = slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
+        return self.join(map_rows(function, *(array[mine] for array in arrays)))
+
+    def together[T](self, function: Callable[[], T]) -> T:
+        """Call a function that does not communicate; if it fails on one rank, fail on all."""
+        if self.size == 1:
+            return function()
+        failure: Exception | None = None
+        try:
+            result = function()
+        except (Error, MemoryError, OSError) as error:
+            failure = error
+        for other in self.gather(failure):
+            if other is not None:
+                raise other
+        return result
+
+    def on_root(self, function: Callable[[], Any]) -> Any:
+        """Call on rank 0 alone; the others get None, or the same error."""
+        return self.together(function if self.rank == 0 else lambda: None)
+
+    def from_root[T](self, function: Callable[[], T]) -> T:
+        """Call on rank 0 alone and give every rank the result, or the same error."""
+        result = self.on_root(function)
+        return self.comm.bcast(result) if self.size > 1 else result

@@ -1,0 +1,18 @@
+"""Potentials, energies and forces of particles, and scattered-data fitting, on RS tensors."""
+
+from typing import TYPE_CHECKING
+
+from .._lazy import lazy_exports
+from .potentials import CoulombPotential, YukawaPotential
+
+if TYPE_CHECKING:
+    from .interpolation_matrix import InterpolationMatrix
+    from .scattered import Interpolant, fit
+
+__all__ = ["CoulombPotential", "Interpolant", "InterpolationMatrix", "YukawaPotential", "fit"]
+
+# These need much of SciPy, which a solve does not.
+__getattr__ = lazy_exports(
+    __name__,
+    {"InterpolationMatrix": ".interpolation_matrix", "Interpolant": ".scattered", "fit": ".scattered"},
+)

@@ -1,0 +1,146 @@
+"""Divide a kernel's terms between a far band and a near band, at the least cost.
+
+Where particles crowd, the near band is divided again, on a finer grid around each crowd. So
+neither a dense cluster nor the void between two molecules costs more than its particles do.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._far_band import MAX_NODES, FarBand, resolving_spacing, spline_order
+from ._near_band import NearBand, RadialTable, radial_table
+from .gaussian_sum import GaussianSum
+
+# Measured costs in seconds. They choose among plans of equal accuracy.
+_PER_PAIR = 5e-9
+_PER_NODE = 4e-8
+_PER_NODE_AND_SIDE = 6e-10
+_PER_SIDE_CUBED = 5e-9
+_PER_POINT_AND_LEVEL = 2.5e-8  # times order³
+_PER_LEVEL = 0.03
+_TILE_EDGE = 4  # in units of the reach
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The terms from some first one on, of some of the particles, within a box."""
+
+    box: np.ndarray
+    far: FarBand | None
+    cut: int
+    """The first term beyond the far band."""
+    near: NearBand | None
+    crowds: list[Bands]
+
+
+def _mean_neighbours(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """The mean number of other centres within each radius of a centre, from a sample."""
+    rng = np.random.default_rng(0)
+    probes, others = (
+        centres[rng.integers(len(centres), size=n)] if len(centres) > n else centres
+        for n in (48, min(max(len(centres) // 30, 1500), 30_000))
+    )
+    squares = sum(np.subtract.outer(probes[:, a], others[:, a]) ** 2 for a in range(3))
+    squares = np.sort(squares[squares > 0])
+    return np.searchsorted(squares, radii**2) * len(centres) / (len(probes) * len(others))
+
+
+def _tiles(centres: np.ndarray, index: np.ndarray, edge: float) -> list[np.ndarray]:
+    low, high = centres[index].min(axis=0), centres[index].max(axis=0)
+    axis = int((high - low).argmax())
+    if high[axis] - low[axis] <= edge:
+        return [index]
+    left = centres[index, axis] <= (low[axis] + high[axis]) / 2
+    return _tiles(centres, index[left], edge) + _tiles(centres, index[~left], edge)
+
+
+def inside(box: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return ((points >= box[0]) & (points <= box[1])).all(axis=1)
+
+
+class Planner:
+    """Builds and evaluates `Bands`. Only the first `long_rank` terms may enter a far band."""
+
+    def __init__(self, kernel: GaussianSum, long_rank: int, tol: float, diameter: float) -> None:
+        self.kernel, self.long_rank, self.tol = kernel, long_rank, tol
+        self.order = spline_order(tol)
+        # The error allowed at a cut is relative to the terms on either side of it.
+        sizes = np.concatenate([[0], abs(kernel.weights), [0]])
+        largest = abs(kernel(np.linspace(0, diameter, 50))).max()
+        local = np.minimum(np.maximum(sizes[:-1], sizes[1:]), largest)
+        self.errors = np.maximum(tol * local, 1e-300)
+        self.reach = np.array([kernel[k:].support(e) for k, e in enumerate(self.errors)])
+        self.table = functools.cache(self._table)
+        self.diameter = diameter
+
+    def _table(self, cut: int, stop: int, reach: float, omit_self: bool) -> RadialTable:
+        terms = self.kernel[cut:stop]
+        at_zero = -self.kernel.weights[:cut].sum() if omit_self else terms.weights.sum()
+        return radial_table(terms, reach, self.tol, at_zero)
+
+    def choose_cut(
+        self, centres: np.ndarray, box: np.ndarray, points: float, first: int = 0, levels: bool = True
+    ) -> tuple[int, bool]:
+        """The cheapest cut for this many evaluations, and whether crowds need further bands."""
+        cuts = np.arange(first or min(1, self.long_rank), self.long_rank + 1)
+        spacing = [resolving_spacing(self.kernel[first:k], self.errors[k], self.order) for k in cuts]
+        sizes = np.outer(np.reciprocal(spacing), box[1] - box[0]) + self.order
+        nodes = sizes.prod(axis=1)
+        grid = nodes * (_PER_NODE + _PER_NODE_AND_SIDE * sizes.mean(axis=1))
+        grid += _PER_SIDE_CUBED * (sizes**3).sum(axis=1)
+        grid[nodes > MAX_NODES] = np.inf
+        grid[cuts == first] = 0.0
+        pairs = _PER_PAIR * points * _mean_neighbours(centres, self.reach[cuts])
+        pairs[self.reach[cuts] > self.diameter] *= 10  # no cell list helps there
+        best = int((grid + pairs).argmin())
+        level = _PER_LEVEL + points * _PER_POINT_AND_LEVEL * self.order**3
+        affordable = np.flatnonzero((grid < 0.2 * level) & (cuts > first))
+        if grid[best] + pairs[best] <= 1.2 * level or not len(affordable) or not levels:
+            return int(cuts[best]), False
+        last = affordable[-1]
+        if not _TILE_EDGE * self.reach[cuts[last]] < (box[1] - box[0]).max():
+            return int(cuts[best]), False
+        return int(cuts[last]), bool(pairs[last] > 0.8 * level)
+
+    def build(
+        self,
+        centres: np.ndarray,
+        weights: np.ndarray,
+        box: np.ndarray,
+        points: float,
+        first: int = 0,
+        cut: int | None = None,
+    ) -> Bands:
+        """Bands for the terms from `first` on, and about `points` evaluations within `box`."""
+        crowded = False
+        if cut is None:
+            cut, crowded = self.choose_cut(centres, box, points, first)
+        far = None
+        if cut > first:
+            terms = self.kernel[first:cut]
+            far = FarBand(terms, centres, weights, box, self.errors[cut], self.order)
+        reach = float(np.clip(self.reach[cut], 1e-12 * self.diameter, 1.01 * self.diameter))
+        if not crowded:
+            return Bands(box, far, cut, NearBand(centres, weights, reach), [])
+        crowds = []
+        for tile in _tiles(centres, np.arange(len(centres)), _TILE_EDGE * reach):
+            mine = centres[tile]
+            around = np.clip([mine.min(axis=0) - reach, mine.max(axis=0) + reach], *box)
+            share = points * len(tile) / len(centres)
+            crowds.append(self.build(mine, weights[tile], around, share, cut))
+        return Bands(box, far, cut, None, crowds)
+
+    def evaluate(self, bands: Bands, points: np.ndarray, stop: int, omit_self: bool) -> np.ndarray:
+        """The value and the gradient (M, 4) of the terms before `stop`."""
+        result = bands.far.evaluate(points) if bands.far else np.zeros((len(points), 4))
+        if bands.near and (stop > bands.cut or omit_self):
+            table = self.table(bands.cut, stop, bands.near.reach, omit_self)
+            result += bands.near.evaluate(points, table)
+        for crowd in bands.crowds:
+            if (within := inside(crowd.box, points)).any():
+                result[within] += self.evaluate(crowd, points[within], stop, omit_self)
+        return result

@@ -1,0 +1,125 @@
+"""The sum of the wide Gaussians of many particles, as one Tucker tensor.
+
+Each Gaussian is interpolated by B-splines in both its arguments, so charges need not lie on
+nodes: g(x − y) ≈ Σ B_i(x) T_ij B_j(y) with a Toeplitz matrix T. The charges are spread once,
+each term applies its three T in their eigenvectors, and the results meet in a common basis.
+"""
+
+import functools
+
+import numpy as np
+
+from .._team import map_rows
+from ..errors import ToleranceError
+from . import _splines
+from .base import Stencil
+from .gaussian_sum import GaussianSum
+from .grid import Grid
+from .low_rank import left_singular
+from .tucker import Tucker, multiply_modes
+
+MAX_NODES = 2e8
+_FILTER_MARGIN = 200  # nodes over which the inverse spline filter decays below rounding
+
+
+def spline_order(tol: float) -> int:
+    return 8 if tol > 3e-8 else 12
+
+
+@functools.cache
+def _error_curve(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """log(error of interpolating exp(−t²r²)) against t × spacing: its spectrum's aliases."""
+    widths = np.geomspace(1e-3, 2.0, 120)
+    k = np.minimum(np.outer(widths, np.linspace(0, 14, 100)), 40.0)
+    spectrum = np.exp(-((k / (2 * widths[:, None])) ** 2))
+    aliased = (np.minimum(k, np.pi) / (2 * np.pi - np.minimum(k, np.pi))) ** order
+    return np.log(6 * (spectrum * aliased).sum(axis=1) / spectrum.sum(axis=1)), widths
+
+
+def resolving_spacing(terms: GaussianSum, error: float, order: int) -> float:
+    """The largest spacing at which each term is interpolated within `error`."""
+    with np.errstate(divide="ignore"):
+        widths = np.interp(np.log(error / abs(terms.weights)), *_error_curve(order))
+        return float((widths / terms.scales).min(initial=np.inf))
+
+
+def _toeplitz_columns(terms: GaussianSum, spacing: float, n: int, order: int) -> np.ndarray:
+    """The first column of each term's T, shape (R, n): its samples, deconvolved twice."""
+    half = n + _FILTER_MARGIN
+    offsets = abs(np.arange(2 * half) - half)[::-1]
+    samples = terms.terms(spacing * np.roll(offsets, half + 1)).T
+    # Poisson's formula gives the spectrum of the sampled spline of twice the order.
+    frequency = np.arange(half + 1) / (2 * half)
+    symbol = sum(np.sinc(frequency + alias) ** (2 * order) for alias in range(-4, 5))
+    return np.fft.irfft(np.fft.rfft(samples) / symbol)[:, :n]
+
+
+class FarBand:
+    """Σ_ν z_ν p(|x − x_ν|) for x in a box; each pair errs by about `error` × |z_ν|."""
+
+    def __init__(
+        self,
+        terms: GaussianSum,
+        centres: np.ndarray,
+        weights: np.ndarray,
+        box: np.ndarray,
+        error: float,
+        order: int,
+    ) -> None:
+        extent = box[1] - box[0]
+        self.spacing = min(resolving_spacing(terms, error, order), max(extent.max(), 1e-30))
+        self.origin = box[0] - 0.01 * self.spacing
+        self._order = (0,) * order
+        sizes = np.floor(extent / self.spacing + 0.02) + order
+        if sizes.prod() > MAX_NODES:
+            raise ToleranceError(
+                f"one Tucker tensor would need a grid of {sizes.prod():.2g} nodes here: "
+                "raise the tolerance or sigma, or allow a near band"
+            )
+        density = np.zeros(sizes.astype(int))
+        _splines.spread((centres - self.origin) / self.spacing, weights, density, self._order)
+        self.tucker = self._convolve(terms, density, error)
+        """The spline coefficients."""
+
+    def _convolve(self, terms: GaussianSum, density: np.ndarray, error: float) -> Tucker:
+        columns = _toeplitz_columns(terms, self.spacing, max(density.shape), len(self._order))
+        importance = np.maximum(abs(terms.weights) / error, 2.0)
+
+        @functools.cache
+        def decompose(n: int) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+            lags, pairs = abs(np.arange(n)[:, None] - np.arange(n)), []
+            for column, weight in zip(columns, importance, strict=True):
+                values, vectors = np.linalg.eigh(column[lags])
+                kept = abs(values) > max(0.5 / weight, 1e-15 * values[-1])
+                pairs.append((values[kept], vectors[:, kept]))
+            stacked = [v * (e * w) for (e, v), w in zip(pairs, importance, strict=True)]
+            basis, sizes = left_singular(np.hstack(stacked))
+            return basis[:, sizes > 0.5], pairs
+
+        bases, eigenpairs = zip(*map(decompose, density.shape), strict=True)
+        density = multiply_modes(density, [basis.T for basis in bases])
+        core = np.zeros(density.shape)
+        for weight, *pairs in zip(terms.weights, *eigenpairs, strict=True):
+            vectors = [basis.T @ v for basis, (_, v) in zip(bases, pairs, strict=True)]
+            scaled = [(v * e).T for v, (e, _) in zip(vectors, pairs, strict=True)]
+            core += multiply_modes(weight * multiply_modes(density, scaled), vectors)
+        return Tucker(core, bases)
+
+    @functools.cached_property
+    def _coefficients(self) -> np.ndarray:
+        """Expanded once, so that a point costs order³ and not r³. The grid has O(N) nodes."""
+        return multiply_modes(self.tucker.core, self.tucker.factors)
+
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        """The value and the gradient (M, 4) at points (M, 3), which must lie in the box."""
+        arguments = self.origin, self.spacing, self._coefficients, self._order
+        return map_rows(lambda block: _splines.interpolate(block, *arguments), points)
+
+    def on_grid(self, grid: Grid) -> Tucker:
+        """The values on a grid of any fineness within the box, at the cost O(n r)."""
+        sides = []
+        for axis, origin, factor in zip(grid.axes, self.origin, self.tucker.factors, strict=True):
+            x = (axis - origin) / self.spacing
+            rows = _splines.basis_rows(x, self._order)
+            sides.append(Stencil(np.floor(x).astype(int), rows).apply(factor))
+        return Tucker(self.tucker.core, sides, grid)

@@ -1,0 +1,124 @@
+"""The sum of the narrow Gaussians of many particles, by a cell list.
+
+This is a uniform cumulated canonical tensor with centres off the grid. The products of its
+windowed factors add up to one function of r², which is tabulated, so a pair costs one look-up.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._cells import CellList, bucket, cell_list, cube
+from .._jit import inlined, vectorised
+from .._team import map_rows
+from .gaussian_sum import GaussianSum
+
+_MANTISSA_BITS = 52
+
+
+class RadialTable(NamedTuple):
+    """Cubics in s = r², indexed by the leading bits of s: equally fine at every scale.
+
+    Row 0 serves every s below the table. A row is (s₀, c₀, c₁, c₂, c₃), in powers of s − s₀.
+    """
+
+    rows: np.ndarray
+    shift: int
+    first: int
+    cutoff: float
+
+
+def radial_table(terms: GaussianSum, reach: float, tol: float, at_zero: float) -> RadialTable:
+    """Tabulate `terms` out to `reach`; coincident points get the value `at_zero`."""
+    shift = _MANTISSA_BITS - int(np.clip(math.log2(1 / tol) / 3 + 0.5, 4, 11))
+    # Below `flat` the narrowest term is constant to rounding.
+    flat = 1e-8 / max(terms.scales.max(initial=0.0), 1 / reach)
+    closest = min(max(flat, terms.r_min), reach / 2)
+    first, last = (np.array([closest**2, reach**2]).view(np.int64) >> shift).tolist()
+    s = (np.arange(first, last + 2) << shift).view(np.float64)
+    gaussians, width = terms.terms(np.sqrt(s)), np.diff(s)
+    value, slope = gaussians @ terms.weights, gaussians @ (-terms.weights * terms.scales**2)
+    secant = np.diff(value) / width
+    quadratic = (3 * secant - 2 * slope[:-1] - slope[1:]) / width
+    cubic = (slope[:-1] + slope[1:] - 2 * secant) / width**2
+    rows = np.column_stack([s[:-1], value[:-1], slope[:-1], quadratic, cubic])
+    return RadialTable(np.vstack([[0, at_zero, 0, 0, 0], rows]), shift, first - 1, reach**2)
+
+
+@inlined
+def _gather(
+    cells: CellList, sources: np.ndarray, home: tuple, reach: float, found: np.ndarray
+) -> int:
+    """Copy the sources within `reach` of the cube `home` into the columns of `found`."""
+    size, count = cells.size, 0
+    span = math.ceil(reach / size)
+    for i in range(home[0] - span, home[0] + span + 1):
+        for j in range(home[1] - span, home[1] + span + 1):
+            for k in range(home[2] - span, home[2] + span + 1):
+                b = bucket(i, j, k, cells.mask)
+                for n in range(cells.start[b], cells.start[b + 1]):
+                    gap = 0.0
+                    for axis in range(3):
+                        offset = abs(sources[n, axis] - (home[axis] + 0.5) * size)
+                        gap += max(offset - size / 2, 0.0) ** 2
+                    # The cube's own number guards against counting a shared bucket twice.
+                    if gap < reach**2 and sources[n, 4] == i % 8 * 64 + j % 8 * 8 + k % 8:
+                        for column in range(4):
+                            found[column, count] = sources[n, column]
+                        count += 1
+    return count
+
+
+@vectorised
+def _pair_sums(
+    points: np.ndarray, cells: CellList, sources: np.ndarray, table: RadialTable, capacity: int
+) -> np.ndarray:
+    result = np.empty((len(points), 4))
+    found, squares = np.empty((4, capacity)), np.empty(capacity)
+    close, bits = np.empty(capacity + 1, np.uint32), squares.view(np.int64)
+    xs, ys, zs, weights, rows = found[0], found[1], found[2], found[3], table.rows
+    home, count = (0, 0, 0), -1
+    for m in range(len(points)):
+        x, y, z = points[m, 0], points[m, 1], points[m, 2]
+        here = (cube(x, cells.size), cube(y, cells.size), cube(z, cells.size))
+        if count < 0 or here != home:
+            home, count = here, _gather(cells, sources, here, math.sqrt(table.cutoff), found)
+        for n in range(count):
+            squares[n] = (x - xs[n]) ** 2 + (y - ys[n]) ** 2 + (z - zs[n]) ** 2
+        pairs = np.uint64(0)
+        for n in range(count):  # without a branch, which would be unpredictable
+            close[pairs] = n
+            pairs += np.uint64(squares[n] < table.cutoff)
+        value = gx = gy = gz = 0.0
+        for pair in range(pairs):
+            n = close[pair]
+            row = np.uint64(max((bits[n] >> table.shift) - table.first, 0))
+            u, c1, c2, c3 = squares[n] - rows[row, 0], rows[row, 2], rows[row, 3], rows[row, 4]
+            value += weights[n] * (rows[row, 1] + u * (c1 + u * (c2 + u * c3)))
+            slope = weights[n] * (c1 + u * (2 * c2 + 3 * u * c3))
+            gx += slope * (x - xs[n])
+            gy += slope * (y - ys[n])
+            gz += slope * (z - zs[n])
+        result[m, 0], result[m, 1], result[m, 2], result[m, 3] = value, 2 * gx, 2 * gy, 2 * gz
+    return result
+
+
+class NearBand:
+    """Weighted centres, ready for sums over those within `reach` of any point."""
+
+    def __init__(self, centres: np.ndarray, weights: np.ndarray, reach: float) -> None:
+        self.reach = reach
+        self._cells = cell_list(centres, reach / 1.999)
+        ordered = centres[self._cells.members]
+        cubes = np.floor(ordered / self._cells.size).astype(np.int64) % 8
+        self._sources = np.column_stack([ordered, weights[self._cells.members], cubes @ [64, 8, 1]])
+        self._capacity = min(len(centres), 125 * int(np.diff(self._cells.start).max()))
+
+    def evaluate(self, points: np.ndarray, table: RadialTable) -> np.ndarray:
+        """The value and the gradient (M, 4) at points (M, 3), for a table of no longer reach."""
+        order = cell_list(points, self._cells.size).members
+        arguments = self._cells, self._sources, table, self._capacity
+        result = np.empty((len(points), 4))
+        result[order] = map_rows(lambda block: _pair_sums(block, *arguments), points[order])
+        return result

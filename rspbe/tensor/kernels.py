@@ -1,0 +1,200 @@
+r"""Gaussian sums for radial kernels, to a tolerance on a range of distances.
+
+Each kernel is an integral :math:`\int a(t) e^{-t^2 r^2} d\log t`. The trapezoidal (sinc) rule
+in log t converges exponentially. Terms wider than the range hardly differ on it, so a few
+fitted Gaussians stand in for all of them; these also supply the polynomial part of kernels that
+grow. Every sum is checked against its kernel, and a miss raises `ToleranceError`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import finite_array, number, positive
+from ..errors import InputError, ToleranceError
+from .gaussian_sum import GaussianSum
+
+type _Function = Callable[[np.ndarray], np.ndarray]
+
+_SAMPLES_PER_STEP = 12
+_MOST_FITTED_TERMS = 24
+_SMALLEST_FRACTION = 1e-18  # of r_max: stands in for r_min = 0
+
+
+def _approximate(
+    exact: _Function,
+    density: _Function,
+    r_min: float,
+    r_max: float,
+    tol: float,
+    envelope: _Function | None = None,
+) -> GaussianSum:
+    """Meet |sum − exact| ≤ tol × envelope; without one, tol × the largest |exact|."""
+    r_min, r_max = number(r_min, "r_min", 0), positive(r_max, "r_max")
+    if r_min >= r_max:
+        raise InputError(f"r_min = {r_min:g} must be below r_max = {r_max:g}")
+    tol = positive(tol, "tol", 0.5)
+    closest = r_min or _SMALLEST_FRACTION * r_max
+    step = np.pi**2 / 2 / math.log(3.5 / max(tol, 1e-17))  # what the Newton kernel needs
+    for _ in range(16):
+        count = _SAMPLES_PER_STEP * math.log(r_max / closest) / step
+        r = np.geomspace(closest, r_max, int(count) + 200)
+        r = np.concatenate([r, np.linspace(r_min, r_max, 200)])
+        with np.errstate(all="ignore"):
+            values = exact(r)
+            allowed = tol * (envelope(r) if envelope else np.full(len(r), abs(values).max()))
+            scales = np.exp(np.arange(math.log(2 / r_max), math.log(12 / closest), step))
+            weights = step * density(scales)
+        if not (np.isfinite(values).all() and np.isfinite(weights).all() and allowed.min() > 0):
+            raise InputError(f"the kernel is singular or overflows on [{r_min:g}, {r_max:g}]")
+        head = GaussianSum(weights, scales, r_min, r_max)
+        shares = (head.terms(r) * abs(weights) / allowed[:, None]).max(axis=0)
+        needed = np.flatnonzero(shares > 0.03)
+        head = head[needed[0] : needed[-1] + 1] if len(needed) else head[:0]
+        if result := _fit_wide_terms(head, r, values, allowed, 2 / r_max):
+            return result
+        step *= 0.88
+    raise ToleranceError(
+        f"no Gaussian sum reaches tol = {tol:g} on [{r_min:g}, {r_max:g}] in double precision"
+    )
+
+
+def _fit_wide_terms(
+    head: GaussianSum, r: np.ndarray, values: np.ndarray, allowed: np.ndarray, widest: float
+) -> GaussianSum | None:
+    """Add the fewest Gaussians with t < `widest` that bring the error within `allowed`."""
+    rest = (values - head(r)) / allowed
+    # Large weights of both signs cost digits; only a kernel that grows needs them.
+    heaviest = abs(values).max() * (1e6 if r[abs(values).argmax()] > r.max() / 4 else 1)
+    for count in range(_MOST_FITTED_TERMS):
+        # Chebyshev points in t² keep the weights small.
+        scales = widest * np.sin(np.pi / 2 * np.arange(count) / max(count, 1))
+        basis = np.exp(-(np.outer(r, scales) ** 2)) / allowed[:, None]
+        weights = np.linalg.lstsq(basis, rest, rcond=1e-15)[0] if count else scales
+        if abs(weights).max(initial=0) > heaviest:
+            continue
+        if abs(rest - basis @ weights).max() <= 0.95:  # the margin covers r between samples
+            return head + GaussianSum(weights, scales)
+    return None
+
+
+def _power_density(nu: float) -> _Function:
+    # 1/Γ vanishes at its poles: an even power is all polynomial.
+    factor = 0.0 if nu >= 0 and nu % 2 == 0 else 2 / math.gamma(-nu / 2)
+    return lambda t: factor * t**-nu
+
+
+def power(nu: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
+    """r^ν. The error is relative for ν < 0, and relative to r_max^ν otherwise."""
+    nu = number(nu, "nu", -100, 100)
+    envelope = (lambda r: r**nu) if nu < 0 else None
+    return _approximate(lambda r: r**nu, _power_density(nu), r_min, r_max, tol, envelope)
+
+
+def newton(r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
+    """1/r, with relative error `tol`."""
+    return power(-1, r_min, r_max, tol)
+
+
+def yukawa(kappa: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
+    """exp(−κr)/r, with error `tol`/r."""
+    kappa = number(kappa, "kappa", 0)
+    return _approximate(
+        lambda r: np.exp(-kappa * r) / r,
+        lambda t: 2 / np.sqrt(np.pi) * t * np.exp(-((kappa / (2 * t)) ** 2)),
+        *(r_min, r_max, tol),
+        envelope=lambda r: 1 / r,
+    )
+
+
+def _matern_density(nu: float, rate: float) -> _Function:
+    def density(t: np.ndarray) -> np.ndarray:
+        x = (rate / (2 * t)) ** 2
+        return 2 * np.exp(nu * np.log(x) - x - math.lgamma(nu))
+
+    return density
+
+
+def slater(decay: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
+    """exp(−λr) with λ = `decay`, with absolute error `tol`."""
+    decay = positive(decay, "decay")
+    density = _matern_density(0.5, decay)
+    return _approximate(lambda r: np.exp(-decay * r), density, r_min, r_max, tol, np.ones_like)
+
+
+def matern(nu: float, length: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
+    """2^(1−ν)/Γ(ν) x^ν K_ν(x) with x = √(2ν) r/`length`, with absolute error `tol`."""
+    from scipy.special import kv
+
+    nu = positive(nu, "nu", 25)
+    rate = math.sqrt(2 * nu) / positive(length, "length")
+
+    def exact(r: np.ndarray) -> np.ndarray:
+        values = 2 ** (1 - nu) / math.gamma(nu) * (rate * r) ** nu * kv(nu, rate * r)
+        return np.where(np.isfinite(values), values, 1.0)  # K_ν overflows only next to r = 0
+
+    return _approximate(exact, _matern_density(nu, rate), r_min, r_max, tol, np.ones_like)
+
+
+def gaussian(scale: float = 1.0) -> GaussianSum:
+    """exp(−t²r²) with t = `scale`: exact, and of rank 1."""
+    return GaussianSum(np.ones(1), np.array([positive(scale, "scale")]))
+
+
+def multiquadric(
+    nu: float, r_min: float, r_max: float, tol: float = 1e-6, *, length: float = 1.0
+) -> GaussianSum:
+    """(1 + (r/`length`)²)^ν. The error is relative for ν < 0, else relative to the maximum."""
+    nu, length = number(nu, "nu", -50, 50), positive(length, "length")
+
+    def exact(r: np.ndarray) -> np.ndarray:
+        return (1 + (r / length) ** 2) ** nu
+
+    def density(t: np.ndarray) -> np.ndarray:
+        x = np.minimum(t * length, 100)
+        return _power_density(2 * nu)(x) * np.exp(-(x**2))
+
+    return _approximate(exact, density, r_min, r_max, tol, exact if nu < 0 else None)
+
+
+def thin_plate(r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
+    """r² log r, with an error relative to its largest size on the range."""
+    return _approximate(
+        lambda r: r**2 * np.log(np.where(r > 0, r, 1)), lambda t: t**-2.0, r_min, r_max, tol
+    )
+
+
+def lennard_jones(
+    epsilon: float, sigma: float, r_min: float, r_max: float, tol: float = 1e-6
+) -> GaussianSum:
+    """4ε[(σ/r)¹² − (σ/r)⁶], with an error relative to the sum of the sizes of both terms."""
+    depth, sigma = 4 * positive(epsilon, "epsilon"), positive(sigma, "sigma")
+    return _approximate(
+        lambda r: depth * ((sigma / r) ** 12 - (sigma / r) ** 6),
+        lambda t: depth * (_power_density(-12)(sigma * t) - _power_density(-6)(sigma * t)),
+        *(r_min, r_max, tol),
+        envelope=lambda r: depth * ((sigma / r) ** 12 + (sigma / r) ** 6),
+    )
+
+
+@dataclass(frozen=True)
+class Stokeslet:
+    """I/r + x xᵀ/r³, from the Gaussian sums of 1/r and 1/r³."""
+
+    inverse: GaussianSum
+    inverse_cube: GaussianSum
+
+    def __call__(self, x: ArrayLike) -> np.ndarray:
+        """Map displacements (M, 3) to matrices (M, 3, 3)."""
+        x = finite_array(x, "x", (None, 3))
+        r = np.linalg.norm(x, axis=1)
+        outer = np.einsum("m,mi,mj->mij", self.inverse_cube(r), x, x)
+        return outer + np.multiply.outer(self.inverse(r), np.eye(3))
+
+
+def stokeslet(r_min: float, r_max: float, tol: float = 1e-6) -> Stokeslet:
+    """I/r + x xᵀ/r³, with error `tol`/r in each entry."""
+    return Stokeslet(newton(r_min, r_max, tol / 2), power(-3, r_min, r_max, tol / 2))

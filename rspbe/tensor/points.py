@@ -1,0 +1,42 @@
+"""Measures of a point set."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import finite_array, positive
+from ..errors import InputError
+
+
+def separation_distance(points: ArrayLike) -> float:
+    """The least distance between two of the points (N, d)."""
+    from scipy.spatial import KDTree
+
+    points = finite_array(points, "points", (None, None))
+    if len(points) < 2:
+        raise InputError("a separation distance needs at least two points")
+    return float(KDTree(points).query(points, k=2)[0][:, 1].min())
+
+
+def fill_distance(points: ArrayLike, box: ArrayLike | None = None, tol: float = 1e-3) -> float:
+    """The greatest distance from anywhere in a box (2, d) to the nearest of the points (N, d).
+
+    The box defaults to the points' own. Branch and bound gives a value that is too small by at
+    most the fraction `tol`.
+    """
+    from scipy.spatial import KDTree
+
+    points, tol = finite_array(points, "points", (None, None)), positive(tol, "tol")
+    if not len(points):
+        raise InputError("a fill distance needs at least one point")
+    corners = [points.min(axis=0), points.max(axis=0)] if box is None else box
+    low, high = finite_array(corners, "box", (2, points.shape[1]))
+    if (low > high).any():
+        raise InputError("box must be the low corner, then the high corner")
+    tree, centres, half, best = KDTree(points), ((low + high) / 2)[None], (high - low) / 2, 0.0
+    while len(centres):
+        distances = tree.query(centres)[0]
+        best = max(best, float(distances.max()))
+        centres = centres[distances + np.linalg.norm(half) > best * (1 + tol)]
+        step = np.where(np.arange(len(half)) == half.argmax(), half / 2, 0)
+        centres, half = np.concatenate([centres - step, centres + step]), half - step
+    return best

@@ -1,0 +1,55 @@
+"""Tucker tensors whose long vectors are held in the quantised tensor-train (QTT) format."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import finite_array
+from ..errors import InputError
+from .grid import Grid
+from .low_rank import checked_tolerance
+from .train import TensorTrain
+from .tucker import Tucker, unfold
+
+
+class QuantizedTucker(Tucker):
+    """A Tucker tensor that stores O(log n) numbers for each smooth factor.
+
+    Each of `trains` has shape (2, …, 2, r): the binary digits of the row, then the column.
+    Operations unpack the factors for their duration and return a plain `Tucker`.
+    """
+
+    def __init__(
+        self, core: ArrayLike, trains: Sequence[TensorTrain], grid: Grid | None = None
+    ) -> None:
+        self.core = finite_array(core, "core", tuple(train.shape[-1] for train in trains))
+        self.trains = tuple(trains)
+        self.grid = Tucker(self.core, self.factors, grid).grid
+
+    @property
+    def factors(self) -> tuple[np.ndarray, ...]:  # type: ignore[override]
+        return tuple(train.full().reshape(-1, train.shape[-1]) for train in self.trains)
+
+    @property
+    def storage(self) -> int:
+        return self.core.size + sum(train.storage for train in self.trains)
+
+
+def quantize(tensor: Tucker, tol: float) -> QuantizedTucker:
+    """Compress the factors, with relative Frobenius error `tol`. Mode sizes are powers of 2."""
+    if any(n & (n - 1) for n in tensor.shape):
+        raise InputError(f"QTT needs mode sizes that are powers of 2, not {tensor.shape}")
+    share = checked_tolerance(tol) / (1.1 * tensor.ndim + 1)
+    tensor = tensor.round(share)
+    core, trains = tensor.core, []
+    for axis, factor in enumerate(tensor.factors):
+        # Weighted by the core's slices, a factor's error is the tensor's error.
+        weights = np.maximum(np.linalg.norm(unfold(tensor.core, axis), axis=1), 1e-300)
+        digits = (2,) * int(math.log2(len(factor)))
+        *head, last = TensorTrain.from_array((factor * weights).reshape(*digits, -1), share).cores
+        trains.append(TensorTrain([*head, last / weights[:, None]]))
+    return QuantizedTucker(core, trains, tensor.grid)
