@@ -1,0 +1,3 @@
+"""The finite-element side, and the plug-in for scripts with their own DOLFINx mesh."""
+
+from mpi4py import MPI  # noqa: F401  (DOLFINx's libraries need MPI's loaded first)

@@ -1,0 +1,100 @@
+"""The jump conditions on the molecular surface, from the long range of the RS tensor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._cells import closest_distance
+from .._progress import stage
+from .._team import Team
+from ..errors import MeshError
+from ..model import Model
+from ..molecule import Molecule
+from ..tensor import kernels
+from ..tensor.kernel_sum import KernelSum
+from ._faces import Faces
+
+_GAUSS_TOLERANCE = 0.02  # of √Σz²
+_DIPOLE_LENGTH = 0.01  # of sigma
+
+
+def _common_box(team: Team, *clouds: np.ndarray) -> np.ndarray:
+    corners = [c for points in clouds if len(points) for c in (points.min(0), points.max(0))]
+    every = team.join(np.reshape(corners, (-1, 3)))
+    return np.array([every.min(axis=0), every.max(axis=0)])
+
+
+@stage("tensor")
+def surface_tensor(
+    molecule: Molecule, surfaces: Sequence[Faces], tol: float, near_band: bool = True
+) -> KernelSum:
+    """Σ z/r, split at σ, the least distance from a charge to these surfaces. Collective."""
+    team, points = Team(surfaces[0].comm), [faces.points for faces in surfaces]
+    charged = molecule.charges != 0 if molecule.charges.any() else np.ones(len(molecule), bool)
+    centres = molecule.positions[charged]
+    sigma = min(team.gather(min(closest_distance(cloud, centres) for cloud in points)))
+    box = _common_box(team, centres, *points)
+    # The quadrature's error has the same sign at every charge's nearest points, and terms are
+    # cheap, so it gets a much smaller share than the bands do.
+    kernel = kernels.newton(sigma / 4, float(np.linalg.norm(box[1] - box[0])), tol / 100)
+    return KernelSum(
+        *(kernel, centres, molecule.charges[charged], tol),
+        box=box,
+        sigma=sigma,
+        near_band=near_band,
+        expected_points=team.sum(sum(map(len, points))),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """U = Σ z/(ε_in r) on the surface, in kT/e."""
+
+    value: np.ndarray
+    normal_derivative: np.ndarray
+    """Both at the quadrature points."""
+    lifting: np.ndarray
+    """ℓ at the nodes: the L² projection of −U on the surface, and 0 elsewhere."""
+    flux_load: np.ndarray
+    """∫ ∂ₙU v for every basis function."""
+    surface_term: float
+    """∫ U ∂ₙU."""
+
+
+def jump_conditions(faces: Faces, tensor: KernelSum, model: Model) -> Jumps:
+    """Evaluate the long range alone, and check it by Gauss's law. Collective."""
+    team, scale = Team(faces.comm), model.vacuum_bjerrum_length / model.eps_in
+    with stage("surface evaluation"):
+        value, gradient = tensor.evaluate(faces.points, long_range=True)
+        value, derivative = scale * value, scale * np.einsum("ij,ij->i", gradient, faces.normals)
+    flux, surface_term = team.sum(np.array([derivative, value * derivative]) @ faces.weights)
+    enclosed, total = -flux / (4 * np.pi * scale), tensor.weights.sum()
+    if not abs(enclosed - total) <= _GAUSS_TOLERANCE * np.linalg.norm(tensor.weights):
+        raise MeshError(
+            f"the mesh failed its quality check: by Gauss's law its surface encloses "
+            f"{enclosed:.3f} e of the {total:.3f} e. A charge lies outside it, or it is too coarse"
+        )
+    with stage("assembly"):
+        lifting = faces.solve_mass(faces.load(-value))
+        return Jumps(value, derivative, lifting, faces.load(derivative), float(surface_term))
+
+
+def layer_potential(
+    faces: Faces, single: np.ndarray, double: np.ndarray, targets: np.ndarray, tol: float
+) -> np.ndarray:
+    """∫ single/r + double ∂ₙ(1/r) at targets (N, 3) off the surface. Collective.
+
+    Each dipole is a close pair of charges, so that the same kind of tensor serves.
+    """
+    team, values = Team(faces.comm), np.zeros(len(targets))
+    gap = _DIPOLE_LENGTH * max(min(team.gather(closest_distance(faces.points, targets))), 0.3)
+    box = _common_box(team, targets, faces.points) + np.array([[-gap], [gap]])
+    if len(faces.points):
+        centres = np.concatenate([faces.points + side * gap * faces.normals for side in (1, -1)])
+        weights = [faces.weights * (single + side * double / gap) / 2 for side in (1, -1)]
+        kernel = kernels.newton(gap, float(np.linalg.norm(box[1] - box[0])), tol)
+        values = KernelSum(
+            kernel, centres, np.concatenate(weights), tol, box=box, expected_points=len(targets)
+        )(targets)
+    return team.sum(values)

@@ -1,0 +1,85 @@
+"""Conjugate gradients with p-multigrid: P2 to P1, then algebraic multigrid."""
+
+import os
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..errors import ConvergenceError, InputError
+from ._domain import Domain
+
+_DEFAULTS = {
+    "ksp_type": "cg",
+    "ksp_norm_type": "natural",  # its square is about the error of the energy
+    "ksp_max_it": 400,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+    "mg_coarse_ksp_type": "preonly",
+    "mg_coarse_pc_type": "gamg",
+    "mg_coarse_mg_levels_ksp_type": "richardson",
+    "mg_coarse_mg_levels_ksp_max_it": 1,
+    "mg_coarse_mg_levels_pc_type": "sor",
+    "mg_coarse_pc_gamg_coarse_eq_limit": 300,
+}
+
+
+def apply_defaults(defaults: dict[str, Any]) -> None:
+    """Set options under the prefix rspbe_, unless the user gave them with or without it."""
+    options = PETSc.Options()
+    given = options.getAll()
+    for name, value in {**defaults, **given}.items():
+        if not name.startswith("rspbe_") and f"rspbe_{name}" not in given:
+            options[f"rspbe_{name}"] = value
+
+
+def reason_name(reasons: type, code: int) -> str:
+    names = (name for name, value in vars(reasons).items() if value == code)
+    return next(names, str(code))
+
+
+def _prolongation(domain: Domain) -> Any:
+    """Linear interpolation from the vertices to all nodes."""
+    parents = np.sort(domain.parents, axis=1)
+    is_edge = parents[:, 0] != parents[:, 1]
+    start = np.concatenate([[0], np.cumsum(1 + is_edge)]).astype(PETSc.IntType)
+    columns = parents[np.column_stack([np.ones_like(is_edge), is_edge])].astype(PETSc.IntType)
+    values = np.where(is_edge, 0.5, 1.0).repeat(1 + is_edge)
+    sizes = (domain.owned, None), (domain.owned_vertices, None)
+    return PETSc.Mat().createAIJ(sizes, csr=(start, columns, values), comm=domain.comm)
+
+
+def multigrid_cg(matrix: Any, domain: Domain) -> Any:
+    apply_defaults(_DEFAULTS)
+    solver = PETSc.KSP().create(domain.comm)
+    solver.setOptionsPrefix("rspbe_")
+    solver.setOperators(matrix)
+    preconditioner = solver.getPC()
+    preconditioner.setType("mg")
+    preconditioner.setMGLevels(2)
+    preconditioner.setMGInterpolation(1, _prolongation(domain))
+    apply_defaults({"pc_mg_galerkin": "both"})
+    try:
+        solver.setFromOptions()
+    except PETSc.Error:
+        options = os.environ.get("PETSC_OPTIONS", "")
+        raise InputError(f"PETSc rejects the options {options!r}") from None
+    return solver
+
+
+def solve(solver: Any, right: Any, solution: Any, energy_error: float) -> int:
+    """Iterate from `solution` until its error in energy is about `energy_error`."""
+    solver.setTolerances(rtol=1e-13, atol=np.sqrt(energy_error) + 1e-150)
+    solver.setInitialGuessNonzero(solver.getType() != "preonly" and solution.norm() > 0)
+    try:
+        solver.solve(right, solution)
+    except PETSc.Error as error:
+        raise ConvergenceError(f"the linear solver failed with PETSc error {error.ierr}") from None
+    code, iterations = solver.getConvergedReason(), solver.getIterationNumber()
+    if code <= 0:
+        reason = reason_name(PETSc.KSP.ConvergedReason, code)
+        raise ConvergenceError(
+            f"the linear solver did not converge in {iterations} iterations ({reason})"
+        )
+    return iterations

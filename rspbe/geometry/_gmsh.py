@@ -1,0 +1,56 @@
+"""Calls into gmsh, which keeps global state."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import ComputationError, MeshError
+
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def session(**options: float) -> Iterator[Any]:
+    """A silent gmsh with an empty model. A session that the caller has open is left as it was."""
+    try:
+        import gmsh
+    except OSError as error:
+        raise ComputationError(
+            f"gmsh lacks a system library ({error}). On Debian or Ubuntu: apt-get install "
+            "libglu1-mesa libgl1 libopengl0 libxcursor1 libxft2 libxinerama1"
+        ) from None
+    settings = {"General.Terminal": 0, **{k.replace("_", "."): v for k, v in options.items()}}
+    with _LOCK:
+        ours = not gmsh.isInitialized()
+        if ours:
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+        current = gmsh.model.getCurrent()
+        previous = {name: gmsh.option.getNumber(name) for name in settings}
+        for name, value in settings.items():
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add("rspbe")
+        try:
+            yield gmsh
+        finally:
+            if ours:
+                gmsh.finalize()
+            else:
+                gmsh.model.remove()
+                gmsh.model.setCurrent(current)
+                for name, value in previous.items():
+                    gmsh.option.setNumber(name, value)
+
+
+def delaunay(points: np.ndarray) -> np.ndarray:
+    """The Delaunay cells (m, 4) of points (n, 3)."""
+    with session() as gmsh:
+        try:
+            cells, steiner = gmsh.algorithm.tetrahedralize((points - points.mean(axis=0)).ravel())
+        except Exception as error:  # gmsh raises nothing more specific
+            raise MeshError(f"gmsh could not tetrahedralise the points: {error}") from None
+        if len(steiner) or not len(cells):
+            raise MeshError("gmsh could not tetrahedralise the points")
+        return cells.astype(np.int32).reshape(-1, 4) - 1

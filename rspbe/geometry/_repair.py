@@ -1,0 +1,265 @@
+"""Compiled loops that mend a Delaunay mesh in place, so that it is built only once.
+
+An edge from inside to outside is split at the surface. A sliver goes by removal of one of its
+edges, whose ring of neighbours is triangulated anew, or else by moving a vertex.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._cells import cube, uniform
+from .._jit import compiled, inlined
+
+_PASSES = ((0.3, 0.0), (0.3, 0.15), (0.15, 0.15), (0.05, 0.05), (0.02, 0.02))
+"""The qualities below which a pass removes edges, and moves vertices."""
+_MAX_RING = 40
+_MAX_REMOVED_RING = 8
+_EDGE_ORDERS = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2), (1, 2, 0, 3), (1, 3, 2, 0), (2, 3, 0, 1))
+"""The even permutations that put each edge first."""
+
+
+class _Work(NamedTuple):
+    """Cells with room to grow. Corner 4c + k is linked to the next corner at the same vertex."""
+
+    points: np.ndarray
+    sides: np.ndarray
+    cells: np.ndarray
+    inside: np.ndarray
+    quality: np.ndarray  # infinite for a deleted cell
+    head: np.ndarray
+    link: np.ndarray
+    count: np.ndarray
+
+
+@inlined
+def _shape(p: np.ndarray, a: int, b: int, c: int, d: int) -> float:
+    """Signed volume over that of the regular cell with the same mean square edge."""
+    ux, uy, uz = p[b, 0] - p[a, 0], p[b, 1] - p[a, 1], p[b, 2] - p[a, 2]
+    vx, vy, vz = p[c, 0] - p[a, 0], p[c, 1] - p[a, 1], p[c, 2] - p[a, 2]
+    wx, wy, wz = p[d, 0] - p[a, 0], p[d, 1] - p[a, 1], p[d, 2] - p[a, 2]
+    det = ux * (vy * wz - vz * wy) - uy * (vx * wz - vz * wx) + uz * (vx * wy - vy * wx)
+    spokes = ux * ux + uy * uy + uz * uz + vx * vx + vy * vy + vz * vz + wx * wx + wy * wy + wz * wz
+    square = (4 * spokes - (ux + vx + wx) ** 2 - (uy + vy + wy) ** 2 - (uz + vz + wz) ** 2) / 6
+    return math.sqrt(2.0) * det / (square * math.sqrt(square))
+
+
+@inlined
+def _quality(p: np.ndarray, sides: np.ndarray, a: int, b: int, c: int, d: int) -> float:
+    low, high = min(sides[a], sides[b], sides[c], sides[d]), max(sides[a], sides[b], sides[c], sides[d])
+    if low < 0 < high:
+        return -1.0
+    # A flat cell that lies in the surface leaves its edges no room to curve.
+    return _shape(p, a, b, c, d) * (0.4 if low == high == 0 else 1.0)
+
+
+@compiled
+def shapes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """For each cell: 1 if regular, 0 if flat, negative if inverted."""
+    result = np.empty(len(cells))
+    for c in range(len(cells)):
+        result[c] = _shape(points, cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3])
+    return result
+
+
+@inlined
+def _add(work: _Work, inside: bool, a: int, b: int, c: int, d: int) -> None:
+    cell = work.count[0]
+    work.count[0] += 1
+    work.inside[cell] = inside
+    work.quality[cell] = _quality(work.points, work.sides, a, b, c, d)
+    for k, vertex in enumerate((np.int64(a), np.int64(b), np.int64(c), np.int64(d))):
+        work.cells[cell, k] = vertex
+        work.link[4 * cell + k], work.head[vertex] = work.head[vertex], 4 * cell + k
+
+
+@compiled
+def _ring(work: _Work, a: int, b: int, ring: np.ndarray) -> int:
+    """Rows (cell, c, d) of the cells (a, b, c, d) around an edge, in order; 0 if it is open."""
+    cells, link, quality = work.cells, work.link, work.quality
+    count, corner = 0, work.head[a]
+    while corner >= 0 and count < _MAX_RING:
+        cell, corner = corner >> 2, link[corner]
+        has_b = cells[cell, 0] == b or cells[cell, 1] == b or cells[cell, 2] == b
+        if (has_b or cells[cell, 3] == b) and quality[cell] < np.inf:
+            for i, j, k, m in _EDGE_ORDERS:
+                if cells[cell, i] == a and cells[cell, j] == b:
+                    ring[count, 1], ring[count, 2] = cells[cell, k], cells[cell, m]
+                elif cells[cell, i] == b and cells[cell, j] == a:
+                    ring[count, 1], ring[count, 2] = cells[cell, m], cells[cell, k]
+            ring[count, 0] = cell
+            count += 1
+    for i in range(1, count):
+        j = i
+        while j < count and ring[j, 1] != ring[i - 1, 2]:
+            j += 1
+        if j == count:
+            return 0
+        for column in range(3):
+            ring[i, column], ring[j, column] = ring[j, column], ring[i, column]
+    return count if count > 2 and ring[count - 1, 2] == ring[0, 1] else 0
+
+
+@compiled
+def _remove_edge(
+    work: _Work, a: int, b: int, ring: np.ndarray, best: np.ndarray, apex: np.ndarray
+) -> bool:
+    """Replace the cells around an edge by the best triangulation of its ring, if that is better."""
+    n = _ring(work, a, b, ring)
+    if not 0 < n <= _MAX_REMOVED_RING:
+        return False
+    points, sides, old = work.points, work.sides, np.inf
+    for i in range(n):
+        old, best[i, i + 1] = min(old, work.quality[ring[i, 0]]), np.inf
+        # A vertex between two inside cells is −1, between two outside cells +1. No new cell may
+        # join the two kinds, or the interface would jump across a pocket.
+        ring[i, 3] = 1 - work.inside[ring[i, 0]] - work.inside[ring[(i + n - 1) % n, 0]]
+    floor = max(old, 0.0) + 1e-9
+    for width in range(2, n):
+        for i in range(n - width):
+            j = i + width
+            best[i, j] = floor
+            for k in range(i + 1, j):
+                u, v, w = ring[i, 1], ring[k, 1], ring[j, 1]
+                low = min(ring[i, 3], ring[k, 3], ring[j, 3])
+                mixed = low < 0 < max(ring[i, 3], ring[k, 3], ring[j, 3])
+                worst = -1.0 if mixed else min(best[i, k], best[k, j])
+                if worst > best[i, j]:
+                    worst = min(worst, _quality(points, sides, a, u, v, w))
+                if worst > best[i, j]:
+                    worst = min(worst, _quality(points, sides, b, u, w, v))
+                if worst > best[i, j]:
+                    best[i, j], apex[i, j] = worst, k
+    if best[0, n - 1] <= floor:
+        return False
+    for i in range(n):
+        work.quality[ring[i, 0]] = np.inf
+    chords = [(0, n - 1)]
+    while chords:
+        i, j = chords.pop()
+        if j - i > 1:
+            k = apex[i, j]
+            side = ring[i, 3] + ring[k, 3] + ring[j, 3]
+            inside = side < 0 if side else work.inside[ring[i, 0]]
+            _add(work, inside, a, ring[i, 1], ring[k, 1], ring[j, 1])
+            _add(work, inside, b, ring[i, 1], ring[j, 1], ring[k, 1])
+            chords.append((i, k))
+            chords.append((k, j))
+    return True
+
+
+@compiled
+def _star_quality(work: _Work, vertex: int, floor: float, store: bool) -> float:
+    """The worst quality around a vertex; gives up below `floor`."""
+    points, sides, cells, link, stored = work.points, work.sides, work.cells, work.link, work.quality
+    worst, corner = np.inf, work.head[vertex]
+    while corner >= 0 and worst > floor:
+        c, corner = corner >> 2, link[corner]
+        if stored[c] < np.inf:
+            quality = _quality(points, sides, cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3])
+            worst = min(worst, quality)
+            if store:
+                stored[c] = quality
+    return worst
+
+
+@compiled
+def _move_vertex(work: _Work, cell: int, corner: int) -> None:
+    """Try a few small steps of a vertex that is not on the surface, and keep the best."""
+    p, vertex, shortest = work.points, work.cells[cell, corner], np.inf
+    x, y, z = p[vertex, 0], p[vertex, 1], p[vertex, 2]
+    for other in work.cells[cell]:
+        if other != vertex:
+            square = (p[other, 0] - x) ** 2 + (p[other, 1] - y) ** 2 + (p[other, 2] - z) ** 2
+            shortest = min(shortest, math.sqrt(square))
+    best, choice = _star_quality(work, vertex, -np.inf, False), (x, y, z)
+    i, j, k = cube(x, 1e-3), cube(y, 1e-3), cube(z, 1e-3)
+    for trial in range(8):
+        for axis, start in enumerate((x, y, z)):
+            p[vertex, axis] = start + 0.25 * shortest * (uniform(i, j, k, 3 * trial + axis) - 0.5)
+        quality = _star_quality(work, vertex, best, False)
+        if quality > best:
+            best, choice = quality, (p[vertex, 0], p[vertex, 1], p[vertex, 2])
+    p[vertex, 0], p[vertex, 1], p[vertex, 2] = choice
+    _star_quality(work, vertex, -np.inf, True)
+
+
+@compiled
+def _start(work: _Work, cells: np.ndarray, edges: np.ndarray) -> None:
+    for c in range(len(cells)):
+        _add(work, False, cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3])
+    ring = np.empty((_MAX_RING, 4), np.int64)
+    for e in range(len(edges)):
+        a, b, middle = edges[e, 0], edges[e, 1], len(work.points) - len(edges) + e
+        for i in range(_ring(work, a, b, ring)):
+            if work.count[0] + 2 <= len(work.cells):
+                work.quality[ring[i, 0]] = np.inf
+                _add(work, False, a, middle, ring[i, 1], ring[i, 2])
+                _add(work, False, middle, b, ring[i, 1], ring[i, 2])
+
+
+@compiled
+def _improve(work: _Work, bad: np.ndarray, target: float, move_below: float) -> None:
+    ring = np.empty((_MAX_RING, 4), np.int64)
+    best = np.empty((_MAX_REMOVED_RING + 1, _MAX_REMOVED_RING + 1))
+    apex = np.empty(best.shape, np.int64)
+    for cell in bad:
+        for i, j, _, _ in _EDGE_ORDERS:
+            if work.quality[cell] < target and work.count[0] + 16 <= len(work.cells):
+                a, b = np.int64(work.cells[cell, i]), np.int64(work.cells[cell, j])
+                _remove_edge(work, a, b, ring, best, apex)
+        for corner in range(4):
+            if work.quality[cell] < move_below and abs(work.sides[work.cells[cell, corner]]) == 1:
+                _move_vertex(work, cell, corner)
+
+
+def repair(
+    points: np.ndarray,
+    sides: np.ndarray,
+    cells: np.ndarray,
+    edges: np.ndarray,
+    is_inside: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mended cells and which are inside. The last `points` split `edges`; some points move."""
+    capacity = 2 * len(cells) + 2 * _MAX_RING * len(edges) + 1000
+    work = _Work(
+        points,
+        sides,
+        np.empty((capacity, 4), np.int32),
+        np.empty(capacity, bool),
+        np.empty(capacity),
+        np.full(len(points), -1, np.int32),
+        np.empty(4 * capacity, np.int32),
+        np.zeros(1, np.int64),
+    )
+    _start(work, cells, edges)
+    # No cell has vertices on both sides now, so the sum has the cell's sign.
+    made = work.cells[: work.count[0]]
+    side = sum(sides[corner] for corner in made.T)
+    work.inside[: len(made)], unsure = side < 0, np.flatnonzero(side == 0)
+    work.inside[unsure] = is_inside(points[made[unsure]].mean(axis=1))
+    for target, move_below in _PASSES:
+        quality = work.quality[: work.count[0]]
+        bad = np.flatnonzero(quality < target)
+        # Worst first: an order that does not depend on how the cells are numbered.
+        _improve(work, bad[np.argsort(quality[bad])], target, move_below)
+    alive = np.flatnonzero(work.quality[: work.count[0]] < np.inf)
+    return work.cells[alive], work.inside[alive]
+
+
+@compiled
+def _crossing_keys(cells: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    keys = [0 for _ in range(0)]
+    for c in range(len(cells)):
+        for i in range(4):
+            for j in range(4):
+                if sides[cells[c, i]] < 0 < sides[cells[c, j]]:
+                    keys.append(np.int64(cells[c, i]) * len(sides) + cells[c, j])
+    return np.array(keys)
+
+
+def crossing_edges(cells: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """The edges (e, 2) that run from a vertex inside to one outside."""
+    return np.column_stack(np.divmod(np.unique(_crossing_keys(cells, sides)), len(sides)))

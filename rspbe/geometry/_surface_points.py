@@ -1,0 +1,109 @@
+"""Well-spaced points on the molecular surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._cells import cell_list
+from .._team import Team
+from . import _scatter
+from ._sizing import Sizing
+from .surface import MolecularSurface
+
+_CANDIDATE_SPACING = 0.62  # at most, in units of the local spacing
+_DISC_RADIUS = 0.72  # gives the density of equilateral triangles with sides of the spacing
+_RELAXATIONS = 3
+_OCTANTS = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
+_OFF_LATTICE = np.array([0.0137, 0.0291, 0.0419])  # Å: symmetric molecules sit on the lattice
+
+
+class SurfacePoints(NamedTuple):
+    points: np.ndarray
+    normals: np.ndarray
+    spacing: np.ndarray
+
+
+class CrossedCubes(NamedTuple):
+    """The cubes of a coarse lattice that the surface may cross."""
+
+    centres: np.ndarray
+    edge: float
+    weighted_area: float
+    """∫ (mesh size/spacing)² over the surface in Å², which sets the cost of a mesh."""
+
+
+def crossed_cubes(surface: MolecularSurface, sizing: Sizing, team: Team) -> CrossedCubes:
+    edge = min(surface.reach / 0.88, float(surface.balls[:, 3].max() - surface.probe))
+    centres, radii = surface.balls[:, :3] - _OFF_LATTICE, surface.balls[:, 3]
+    nodes = _scatter.lattice_nodes(centres, radii + edge, edge) * edge + _OFF_LATTICE
+
+    def inspect(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        distance, normals = surface._query(centres)
+        crossed = abs(distance) < 0.87 * edge
+        centres, distance, normals = centres[crossed], distance[crossed], normals[crossed]
+        # The centres within 0.87 edges of the surface fill a shell of 1.74 edges.
+        return centres, edge**2 / 1.74 / sizing(centres - distance[:, None] * normals) ** 2
+
+    centres, areas = team.map_rows(inspect, nodes)
+    return CrossedCubes(centres, edge, float(areas.sum()))
+
+
+def poisson_disc(points: np.ndarray, normals: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """A mask of points no closer to each other than about their radii."""
+    if not len(points):
+        return np.zeros(0, bool)
+    order = np.argsort(_scatter.noise(points, 1)[:, 0])
+    return _scatter.thin(points, normals, radii, order, cell_list(points, 1.5 * radii.mean()))
+
+
+def _candidates(
+    centres: np.ndarray, edge: float, surface: MolecularSurface, sizing: Sizing, mesh_size: float
+) -> tuple[np.ndarray, ...]:
+    """Split the cubes that the surface crosses until they are small, and project their centres."""
+    found = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))]
+    while len(centres):
+        distance, normals = surface._query(centres)
+        crossed = abs(distance) < 0.87 * edge
+        centres, distance, normals = centres[crossed], distance[crossed], normals[crossed]
+        spacing = mesh_size * sizing(centres - distance[:, None] * normals)
+        small = edge <= _CANDIDATE_SPACING * spacing
+        chosen = small & (abs(distance) < 0.55 * edge)
+        points, normals, projected = surface.project(centres[chosen])
+        found.append((points[projected], normals[projected], spacing[chosen][projected]))
+        edge /= 2
+        centres = (centres[~small, None] + edge * _OCTANTS).reshape(-1, 3)
+    return tuple(map(np.concatenate, zip(*found, strict=True)))
+
+
+def _relax(sample: SurfacePoints, surface: MolecularSurface, team: Team) -> SurfacePoints:
+    points, normals, spacing = sample
+    reach = 1.2 * spacing
+    cells = cell_list(points, 2 * reach.mean(), reach)
+
+    def move(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        push = 0.4 * _scatter.repulsion(rows, points, normals, reach, cells)
+        moved, turned, found = surface.project(points[rows] + push)
+        found &= np.einsum("ij,ij->i", turned, normals[rows]) > 0.3  # not onto another sheet
+        stay = rows[~found]
+        moved[~found], turned[~found] = points[stay], normals[stay]
+        return moved, turned
+
+    return SurfacePoints(*team.map_rows(move, np.arange(len(points))), spacing)
+
+
+def sample_surface(
+    cubes: CrossedCubes, surface: MolecularSurface, sizing: Sizing, mesh_size: float, team: Team
+) -> SurfacePoints:
+    """Collective. Every rank gets all points, and the same for any number of ranks."""
+    points, normals, spacing = team.map_rows(
+        lambda centres: _candidates(centres, cubes.edge, surface, sizing, mesh_size), cubes.centres
+    )
+    kept = poisson_disc(points, normals, _DISC_RADIUS * spacing)
+    sample = SurfacePoints(points[kept], normals[kept], spacing[kept])
+    if not kept.any():
+        return sample
+    for _ in range(_RELAXATIONS):
+        sample = _relax(sample, surface, team)
+    # Points can be pushed together in a crease.
+    kept = poisson_disc(sample.points, np.zeros_like(sample.normals), 0.3 * sample.spacing)
+    return SurfacePoints(*(array[kept] for array in sample))

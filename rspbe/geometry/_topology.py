@@ -1,0 +1,119 @@
+"""Compiled loops over the faces, edges and regions of a tetrahedral mesh."""
+
+import numpy as np
+
+from .._jit import compiled
+
+# The reference cell, as in Basix: face k lies opposite vertex k, and edge k is node 4 + k.
+EDGES = np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])
+FACES = np.array([[1, 2, 3, 4, 5, 6], [0, 3, 2, 4, 8, 7], [0, 1, 3, 5, 7, 9], [0, 2, 1, 6, 9, 8]])
+"""The six nodes of each face: vertices in outward order, then the edges opposite them."""
+
+
+@compiled
+def group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Counting sort: the items with key k are order[start[k]:start[k + 1]]."""
+    start, order = np.zeros(count + 2, np.int64), np.empty(len(keys), np.int32)
+    for key in keys:
+        start[key + 2] += 1
+    for k in range(1, len(start)):
+        start[k] += start[k - 1]
+    for item in range(len(keys)):
+        order[start[keys[item] + 1]] = item
+        start[keys[item] + 1] += 1
+    return start, order
+
+
+def order_by_lowest_vertex(cells: np.ndarray, vertices: int) -> np.ndarray:
+    lowest = np.minimum(np.minimum(cells[:, 0], cells[:, 1]), np.minimum(cells[:, 2], cells[:, 3]))
+    return group(lowest, vertices)[1]
+
+
+@compiled
+def face_neighbours(cells: np.ndarray, vertices: int) -> np.ndarray:
+    """The cell across each face (m, 4): −1 on the boundary, −2 where more than two cells meet."""
+    lowest, rest = np.empty(4 * len(cells), np.int32), np.empty(4 * len(cells), np.int64)
+    for face in range(4 * len(cells)):
+        cell, k = face >> 2, face & 3
+        a, b, c = cells[cell, (k + 1) & 3], cells[cell, (k + 2) & 3], cells[cell, (k + 3) & 3]
+        low, high = min(a, b, c), max(a, b, c)
+        lowest[face], rest[face] = low, (np.int64(a) + b + c - low - high) * vertices + high
+    start, order = group(lowest, vertices)
+    result = np.full(4 * len(cells), -1, np.int32)
+    latest, earlier = np.full(vertices, -1, np.int64), np.empty(len(order), np.int32)
+    for vertex in range(vertices):
+        for slot in range(start[vertex], start[vertex + 1]):
+            face = order[slot]
+            high = rest[face] % vertices
+            earlier[slot] = other = latest[high]
+            latest[high] = slot
+            while other >= start[vertex] and rest[order[other]] != rest[face]:
+                other = earlier[other]
+            if other >= start[vertex]:
+                twin = order[other]
+                result[face] = twin >> 2 if result[twin] == -1 else -2
+                result[twin] = face >> 2
+    return result.reshape(-1, 4)
+
+
+@compiled
+def number_edges(cells: np.ndarray, vertices: int) -> tuple[np.ndarray, np.ndarray]:
+    """Ten-node cells (m, 10), and the ends (e, 2) of the edge of each node from `vertices` on."""
+    lowest = np.empty(6 * len(cells), np.int32)
+    nodes = np.empty((len(cells), 10), np.int32)
+    for cell in range(len(cells)):
+        for k in range(4):
+            nodes[cell, k] = cells[cell, k]
+        for k in range(6):
+            a, b = cells[cell, EDGES[k, 0]], cells[cell, EDGES[k, 1]]
+            lowest[6 * cell + k], nodes[cell, 4 + k] = min(a, b), max(a, b)
+    start, order = group(lowest, vertices)
+    ends, count = np.empty((len(order), 2), np.int32), 0
+    latest = np.full(vertices, -1, np.int32)
+    for vertex in range(vertices):
+        first = count
+        for slot in range(start[vertex], start[vertex + 1]):
+            cell, k = order[slot] // 6, 4 + order[slot] % 6
+            other = nodes[cell, k]
+            if latest[other] < first:
+                latest[other], ends[count, 0], ends[count, 1] = count, vertex, other
+                count += 1
+            nodes[cell, k] = vertices + latest[other]
+    return nodes, ends[:count].copy()
+
+
+@compiled
+def regions(neighbours: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Number the face-connected regions of equal label from 0, shape (m,)."""
+    region, stack = np.full(len(labels), -1, np.int32), np.empty(len(labels), np.int32)
+    count = 0
+    for seed in range(len(labels)):
+        if region[seed] >= 0:
+            continue
+        region[seed], stack[0], size = count, seed, 1
+        while size:
+            size -= 1
+            cell = stack[size]
+            for k in range(4):
+                other = neighbours[cell, k]
+                if other >= 0 and region[other] < 0 and labels[other] == labels[seed]:
+                    region[other], stack[size] = count, other
+                    size += 1
+        count += 1
+    return region
+
+
+@compiled
+def _morton_keys(ranks: np.ndarray) -> np.ndarray:
+    keys = np.zeros(len(ranks), np.int64)
+    for n in range(len(ranks)):
+        for bit in range(20):
+            for axis in range(3):
+                keys[n] |= (ranks[n, axis] >> bit & 1) << (3 * bit + axis)
+    return keys
+
+
+def spatial_order(points: np.ndarray) -> np.ndarray:
+    """Morton order: neighbours in space become neighbours in memory and share a rank."""
+    offsets = points - np.median(points[:: len(points) // 1000 + 1], axis=0)
+    return np.argsort(_morton_keys(((offsets / abs(offsets).max() + 1) * 524287).astype(np.int64)))

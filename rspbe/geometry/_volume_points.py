@@ -1,0 +1,95 @@
+"""Points in the molecule and the solvent, ever sparser away from the surface."""
+
+import math
+
+import numpy as np
+
+from .._cells import cell_list
+from .._team import Team
+from . import _scatter
+from ._sizing import Grading, Layout
+from ._surface_points import SurfacePoints, poisson_disc
+from .surface import MolecularSurface, sphere_directions
+
+INSIDE, SURFACE, OUTSIDE, BOUNDARY = -1, 0, 1, 2
+
+_LEVEL_RATIO = math.sqrt(2)
+_CLEARANCE = 0.7  # in units of the spacing
+_JITTER = 0.16  # without it, points on common spheres give flat cells
+
+
+def _layer(
+    sample: SurfacePoints, surface: MolecularSurface, depth: float, disc: float, team: Team
+) -> np.ndarray:
+    """Points offset from the surface by `depth` and `disc` apart, both in units of its spacing."""
+    spacing = sample.spacing
+    jitter = _JITTER * (_scatter.noise(sample.points, 4)[:, 1:] - 0.5)
+    offset = depth * spacing
+    if depth > 0:  # no deeper than the probe's centre, so that every pocket gets points
+        offset = np.minimum(offset, np.maximum(surface.probe, 0.7 * spacing))
+    points = sample.points + offset[:, None] * sample.normals + spacing[:, None] * jitter
+    distance = np.sign(depth) * team.map_rows(surface._query, points)[0]
+    clear = distance > np.minimum(0.3 * spacing, 0.9 * surface.reach)
+    points = points[clear]
+    return points[poisson_disc(points, np.zeros_like(points), disc * spacing[clear])]
+
+
+def _lattice_shell(
+    seeds: np.ndarray, spacing: np.ndarray, size: float, grading: Grading
+) -> np.ndarray:
+    """Jittered body-centred lattice points, wherever the grading asks for `size` or less."""
+    reach = grading.length * (size * math.sqrt(_LEVEL_RATIO) / spacing - grading.first)
+    wanted = reach > _CLEARANCE * size
+    edge = 2 * size / math.sqrt(3)
+    points = np.concatenate(
+        [
+            _scatter.lattice_nodes(seeds[wanted] - shift, reach[wanted], edge) * edge + shift
+            for shift in (edge / 4, -edge / 4)
+        ]
+    )
+    return points + _JITTER * size * (_scatter.noise(points, 3) - 0.5)
+
+
+def _first_in_each_cube(points: np.ndarray, edge: float) -> np.ndarray:
+    cubes = np.floor(points / edge).astype(np.int64)
+    keys = cubes @ np.array([0x9E3779B97F4A7C1, 0x42B2AE3D27D4EB4F, 0x165667B19E3779F9])
+    return np.unique(keys, return_index=True)[1]
+
+
+def fill_volume(
+    sample: SurfacePoints, surface: MolecularSurface, layout: Layout, mesh_size: float, team: Team
+) -> tuple[np.ndarray, np.ndarray]:
+    """All vertices (n, 3), and where each lies (n,). Collective."""
+    inner, outer = layout.gradings(mesh_size)
+    coarsening = layout.solvent_coarsening
+    outer_size = mesh_size * (outer.first + layout.radius / outer.length)
+    boundary_count = int(np.clip(30 * (layout.radius / outer_size) ** 2, 80, 4000))
+    boundary_spacing = layout.radius * math.sqrt(14.5 / boundary_count)
+    groups = [
+        (sample.points, SURFACE),
+        (_layer(sample, surface, -0.55, 0.9, team), INSIDE),
+        (_layer(sample, surface, 0.55 * coarsening**1.7, 0.9 * coarsening**1.3, team), OUTSIDE),
+    ]
+    order = np.argsort(sample.spacing)
+    seeds, spacing = sample.points[order], sample.spacing[order]
+    level = math.floor(math.log(inner.first * spacing[0] / mesh_size, _LEVEL_RATIO))
+    while (size := mesh_size * _LEVEL_RATIO**level) < _LEVEL_RATIO * boundary_spacing:
+        level += 1
+        if size > mesh_size:
+            kept = np.sort(_first_in_each_cube(seeds, 0.7 * size))
+            seeds, spacing = seeds[kept], spacing[kept]
+        placed = np.concatenate([points for points, _ in groups])
+        cells = cell_list(placed, 2 * _CLEARANCE * size)
+        for side, grading in [(INSIDE, inner), (OUTSIDE, outer)]:
+
+            def accept(points: np.ndarray) -> np.ndarray:
+                points = points[_scatter.is_clear(points, _CLEARANCE * size, placed, cells)]
+                distance = side * surface._query(points)[0]
+                return points[distance > min(0.4 * size, 0.9 * surface.reach)]
+
+            points = _lattice_shell(seeds, spacing, size, grading)
+            room = layout.radius - np.linalg.norm(points - layout.centre, axis=1)
+            groups.append((team.map_rows(accept, points[room > 0.6 * boundary_spacing]), side))
+    groups.append((layout.centre + layout.radius * sphere_directions(boundary_count), BOUNDARY))
+    sides = np.concatenate([np.full(len(points), side, np.int8) for points, side in groups])
+    return np.concatenate([points for points, _ in groups]), sides
