@@ -1,0 +1,61 @@
+"""Poisson-Boltzmann electrostatics of proteins with range-separated tensors.
+
+>>> solution = rspbe.solve(rspbe.read("1ajj.pqr"), rspbe.Model(salt=0.15))
+>>> solution.solvation_energy, solution.solvation_error  # kJ/mol
+
+Names are imported on first use, so importing rspbe loads neither DOLFINx nor MPI nor gmsh.
+"""
+
+from typing import TYPE_CHECKING
+
+from ._lazy import lazy_exports
+from ._version import __version__
+from .errors import (
+    ComputationError,
+    ConvergenceError,
+    Error,
+    InputError,
+    MeshError,
+    ResourceError,
+    ToleranceError,
+)
+from .model import Model
+
+if TYPE_CHECKING:
+    from .io import read, read_frames, read_mesh, read_surface, write, write_map, write_mesh
+    from .molecule import Labels, Molecule
+    from .particles import CoulombPotential, YukawaPotential
+    from .workflows.binding import bind, scan_binding
+    from .workflows.cost import Estimate, estimate
+    from .workflows.frames import Average, Frame, solve_frames
+    from .workflows.result import Binding, Result
+    from .workflows.solution import Solution
+    from .workflows.solvation import Solver, make_mesh, scan, solve
+
+__all__ = [
+    "Average", "Binding", "ComputationError", "ConvergenceError", "CoulombPotential", "Error",
+    "Estimate", "Frame", "InputError", "Labels", "MeshError", "Model", "Molecule", "ResourceError",
+    "Result", "Solution", "Solver", "ToleranceError", "YukawaPotential", "__version__", "bind",
+    "estimate", "make_mesh", "read", "read_frames", "read_mesh", "read_surface", "scan",
+    "scan_binding", "solve", "solve_frames", "write", "write_map", "write_mesh",
+]  # fmt: skip
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "": "fem geometry io particles tensor units",
+        ".io": "read read_frames read_mesh read_surface write write_map write_mesh",
+        ".molecule": "Labels Molecule",
+        ".particles": "CoulombPotential YukawaPotential",
+        ".workflows.binding": "bind scan_binding",
+        ".workflows.cost": "Estimate estimate",
+        ".workflows.frames": "Average Frame solve_frames",
+        ".workflows.result": "Binding Result",
+        ".workflows.solution": "Solution",
+        ".workflows.solvation": "Solver make_mesh scan solve",
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,13 +4,16 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from .errors import InputError, ResourceError
 
 type PathLike = str | os.PathLike[str]
+
+while_writing: Callable[[], AbstractContextManager] = nullcontext
+"""Entered around each write. The command line uses it to tidy up after Ctrl-C."""
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -37,7 +40,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
     check_output(path)
     target = Path(os.path.realpath(path))
     try:
-        with tempfile.TemporaryDirectory(prefix=".rspbe-", dir=target.parent) as folder:
+        with (
+            while_writing(),
+            tempfile.TemporaryDirectory(prefix=".rspbe-", dir=target.parent) as folder,
+        ):
             scratch = Path(folder, Path(path).name)
             yield scratch
             written = sorted(Path(folder).iterdir(), key=lambda file: file == scratch)

@@ -1,7 +1,4 @@
-"""Validation of arguments, with messages that name the argument."""
-
-import math
-from typing import Any
+"""Validation of arrays, with messages that name the argument."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,30 +25,6 @@ def finite_array(values: ArrayLike, name: str, shape: tuple[int | None, ...] | N
         raise InputError(f"{name}[{index}] is not finite")
     # Compiled loops are specialised for writable arrays.
     return array if array.flags.writeable else array.copy()
-
-
-def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
-    """A finite float in [low, high]."""
-    try:
-        result = float(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, not {value!r}") from None
-    if not math.isfinite(result):
-        raise InputError(f"{name} must be finite, not {result}")
-    if result < low:
-        rule = "must not be negative" if low == 0 else f"must be at least {low:g}"
-        raise InputError(f"{name} {rule}, but is {result:g}")
-    if result > high:
-        raise InputError(f"{name} must be at most {high:g}, but is {result:g}")
-    return result
-
-
-def positive(value: Any, name: str, high: float = math.inf) -> float:
-    """A finite float in (0, high]."""
-    result = number(value, name, high=high)
-    if result <= 0:
-        raise InputError(f"{name} must be positive, but is {result:g}")
-    return result
 
 
 def coincident_pair(points: np.ndarray) -> tuple[int, int] | None:

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from ._cache import cache_folder
 from ._progress import compiling
@@ -18,9 +20,20 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 @functools.cache
 def _folder() -> str:
     # numba notices changes to a loop's own file only. Loops call into no other file than
-    # _cells.py, so its content is part of the key.
-    shared = Path(__file__).with_name("_cells.py").read_bytes()
+    # _cells.py, so that and the options in this file are part of the key.
+    shared = Path(__file__).with_name("_cells.py").read_bytes() + Path(__file__).read_bytes()
     return str(cache_folder() / f"numba-{zlib.crc32(shared):08x}")
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without first setting up numba's compiler, which takes half a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # another numba, or a damaged file: its own way handles both
+            return super().load_overload(sig, target_context)
 
 
 def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
@@ -28,7 +41,10 @@ def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
     # numba picks the folder when it decorates; the host program keeps its own setting.
     numba.config.CACHE_DIR = previous or _folder()
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        if type(getattr(dispatcher, "_cache", None)) is FunctionCache:
+            dispatcher._cache.__class__ = _QuickCache
+        return cast(F, dispatcher)
     finally:
         numba.config.CACHE_DIR = previous
 
@@ -44,8 +60,8 @@ def vectorised[F: Callable[..., Any]](function: F) -> F:
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
-    """As `compiled`, for a small helper of compiled loops."""
-    return _compile(function, forceinline=True)
+    """As `compiled`, for a helper of compiled loops. It counts no references, so cannot allocate."""
+    return _compile(function, forceinline=True, _nrt=False, fastmath={"contract"})
 
 
 class _Announcer(numba.core.event.Listener):

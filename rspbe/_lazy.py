@@ -5,8 +5,9 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, from each name's relative module; "" means a subpackage."""
+def lazy_exports(package: str, exports: Mapping[str, str]) -> Callable[[str], Any]:
+    """A module's `__getattr__`, from the names in each relative module; "" lists submodules."""
+    modules = {name: module for module, names in exports.items() for name in names.split()}
 
     def attribute(name: str) -> Any:
         if name not in modules:

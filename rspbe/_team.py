@@ -12,29 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ._launcher import thread_count
 from .errors import Error
 
 _WORKER = "rspbe-worker"
 _ROWS_PER_TASK = 2000  # below this, a thread costs more than it saves
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def thread_count() -> int:
-    """$OMP_NUM_THREADS; otherwise one under an MPI launcher, and up to eight without."""
-    requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
-    if requested.isdecimal() and int(requested) > 0:
-        return int(requested)
-    return 1 if launched_ranks() > 1 else min(available_cores(), 8)
-
-
-def launched_ranks() -> int:
-    """How many processes the MPI launcher says that it started."""
-    names = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-    sizes = [os.environ.get(name, "") for name in names]
-    return next((int(size) for size in sizes if size.isdecimal()), 1)
 
 
 @functools.cache
@@ -59,10 +41,12 @@ def _concatenate(pieces: Sequence[Any]) -> Any:
     return np.concatenate(pieces)
 
 
-def map_rows(function: Callable[..., Any], *arrays: np.ndarray) -> Any:
+def map_rows(
+    function: Callable[..., Any], *arrays: np.ndarray, rows_per_task: int = _ROWS_PER_TASK
+) -> Any:
     """Apply `function` to blocks of rows in threads; join the arrays that it returns."""
     count, threads = len(arrays[0]), thread_count()
-    blocks = 1 if threads == 1 else max(1, min(4 * threads, count // _ROWS_PER_TASK))
+    blocks = 1 if threads == 1 else max(1, min(4 * threads, count // rows_per_task))
     rows = [slice(count * i // blocks, count * (i + 1) // blocks) for i in range(blocks)]
     return _concatenate(in_threads(lambda block: function(*(a[block] for a in arrays)), rows))
 
@@ -93,11 +77,11 @@ class Team:
         """Every rank's array, or tuple of arrays, concatenated on every rank."""
         return _concatenate(self.gather(rows))
 
-    def map_rows(self, function: Callable[..., Any], *arrays: np.ndarray) -> Any:
+    def map_rows(self, function: Callable[..., Any], *arrays: np.ndarray, **options: int) -> Any:
         """As `map_rows`, for arrays that all ranks hold. Each does a share and gets the whole."""
         count = len(arrays[0])
         mine = slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
-        return self.join(map_rows(function, *(array[mine] for array in arrays)))
+        return self.join(map_rows(function, *(array[mine] for array in arrays), **options))
 
     def together[T](self, function: Callable[[], T]) -> T:
         """Call a function that does not communicate; if it fails on one rank, fail on all."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from . import units
-from ._checks import number, positive
+from ._numbers import number, positive
 from .errors import InputError
 
 

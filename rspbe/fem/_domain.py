@@ -75,7 +75,9 @@ class _Partition:
         self._parents = np.concatenate([np.arange(vertices).repeat(2).reshape(-1, 2), mesh.edges])
         holder = np.arange(ranks, dtype=self._owner.dtype).repeat(np.diff(self._cuts))
         later = np.arange(self._cuts[1], len(holder))
-        shared = later[(self._owner[mesh.cells[self._cuts[1] :]] != holder[later, None]).any(axis=1)]
+        shared = later[
+            (self._owner[mesh.cells[self._cuts[1] :]] != holder[later, None]).any(axis=1)
+        ]
         self._shared, self._shared_rank = mesh.cells[shared], holder[shared]
         self._local = np.empty(len(mesh.nodes), np.int32)
 

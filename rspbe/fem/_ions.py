@@ -89,7 +89,9 @@ class IonRegion:
         dofmap = np.zeros((len(mask), len(_BASIS)), np.int32)  # the other cells are never read
         dofmap[mask] = dofs.reshape(-1, len(_BASIS))
         index_map = cpp.common.IndexMap(domain.comm, len(dofs))
-        self._screening = fem.Function(space_with_dofmap(domain.mesh, ION_ELEMENT, index_map, dofmap))
+        self._screening = fem.Function(
+            space_with_dofmap(domain.mesh, ION_ELEMENT, index_map, dofmap)
+        )
         self._form = ion_form(domain, mask, self._screening)
 
     def interpolate(self, nodal: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..tensor import kernels
 from ..tensor.kernel_sum import KernelSum
 from ._faces import Faces
 
-_GAUSS_TOLERANCE = 0.02  # of √Σz²
+_GAUSS_TOLERANCE = 0.01  # of √Σz²
 _DIPOLE_LENGTH = 0.01  # of sigma
 
 

@@ -80,7 +80,9 @@ def _bind(
         domain.mesh,
         {fem.IntegralType.cell: regions},
         dict(zip(compiled.coefficients, functions, strict=True)),
-        dict(zip(compiled.constants, [fem.Constant(domain.mesh, c) for c in constants], strict=True)),
+        dict(
+            zip(compiled.constants, [fem.Constant(domain.mesh, c) for c in constants], strict=True)
+        ),
     )
 
 

@@ -20,7 +20,7 @@ from ..geometry.mesh import TaggedMesh
 from ..geometry.surface import InflatedBalls
 from ..model import Model
 from ..tensor.kernel_sum import KernelSum
-from . import _multigrid
+from . import _locate, _multigrid
 from ._domain import Domain, accumulated, ghosted
 from ._faces import Faces
 from ._jumps import Jumps, jump_conditions, layer_potential
@@ -117,6 +117,12 @@ class Problem:
             system.destroy()
         self._systems.clear()
 
+    def encloses(self, points: np.ndarray) -> np.ndarray:
+        """Which of the points (M, 3) lie in the molecule's cells."""
+        nothing = np.zeros(len(self.domain.nodes))
+        rows, found = _locate.sample(self.domain, points, nothing, nothing)
+        return found & (rows[:, _locate.INSIDE] > 0)
+
     def sources(self, tensor: KernelSum, model: Model) -> Sources:
         jumps, owned = jump_conditions(self.surface, tensor, model), self.domain.owned
         with stage("assembly"):
@@ -155,6 +161,21 @@ class Problem:
         """Iterate further: potentials converge more slowly than the energy."""
         return self.solve(state.sources, state.model, _POLISH, state.nodal)
 
+    def _reaction_flux(self, state: State) -> np.ndarray:
+        """∂ₙ of the reaction potential inside, at the surface's quadrature points."""
+        load = self._interior_stiffness(state.nodal + state.sources.jumps.lifting)
+        return self.surface.interpolate(self.surface.solve_mass(load))
+
+    def shape_error(self, state: State, gaps: np.ndarray) -> float:
+        """To first order, how much the energy is too high for the surface lying `gaps` too far out.
+
+        This is the dielectric boundary pressure, ε_in (1 − ε_in/ε_out) E_n²/8π, times the gap.
+        """
+        model = state.model
+        field = self._reaction_flux(state) + state.sources.jumps.normal_derivative
+        pressure = state.scale / 2 * model.eps_in * (1 - model.eps_in / model.eps_out) * field**2
+        return float(self._team.sum(self.surface.weights @ (pressure * gaps)))
+
     def reaction_at(self, state: State, points: np.ndarray, tol: float) -> np.ndarray:
         """The reaction potential in kT/e at points (N, 3) within the molecule.
 
@@ -162,8 +183,7 @@ class Problem:
         flux that the discrete solution implies. So it converges as fast as the energy.
         """
         jumps, surface = state.sources.jumps, self.surface
-        flux = surface.solve_mass(self._interior_stiffness(state.nodal + jumps.lifting))
-        single = 2 * surface.interpolate(flux) + jumps.normal_derivative
+        single = 2 * self._reaction_flux(state) + jumps.normal_derivative
         double = jumps.value - 2 * surface.interpolate(state.nodal)
         return layer_potential(surface, single, double, points, tol) / (8 * np.pi)
 

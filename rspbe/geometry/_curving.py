@@ -3,14 +3,7 @@
 import numpy as np
 
 from .._jit import compiled, inlined
-from ._topology import EDGES, group
-
-_EDGE_NODE = np.zeros((4, 4), np.int64)
-_EDGE_NODE[EDGES[:, 0], EDGES[:, 1]] = _EDGE_NODE[EDGES[:, 1], EDGES[:, 0]] = 4 + np.arange(6)
-# Which of the 20 cubic Bernstein coefficients each ordered triple of vertices adds to.
-_, _TRIPLE, _MULTIPLICITY = np.unique(
-    np.sort(np.indices((4, 4, 4)).reshape(3, -1).T), axis=0, return_inverse=True, return_counts=True
-)
+from ._topology import group
 
 _SMALLEST_JACOBIAN = 0.03
 _COMFORTABLE_JACOBIAN = 0.15
@@ -20,46 +13,84 @@ _BACK_OFF = 0.85
 _STRAIGHT_BELOW = 0.1
 
 
-@inlined
-def _jacobian_bound(
-    nodes: np.ndarray, cells: np.ndarray, cell: int, columns: np.ndarray, sums: np.ndarray
-) -> float:
-    for v in range(4):
-        # The Bézier control points next to vertex v give the Jacobian's columns there.
-        for w in range(4):
-            for axis in range(3):
-                own, other = nodes[cells[cell, v], axis], nodes[cells[cell, w], axis]
-                middle = own if v == w else nodes[cells[cell, _EDGE_NODE[v, w]], axis]
-                columns[v, w, axis] = 4 * (middle - own) - (other - own)
-                columns[4, w, axis] = other
-        for w in range(1, 4):
-            for axis in range(3):
-                columns[v, w, axis] -= columns[v, 0, axis]
-    for w in range(1, 4):
-        for axis in range(3):
-            columns[4, w, axis] -= columns[4, 0, axis]
-    sums[:] = 0.0
-    for i in range(4):
-        for j in range(4):
-            x, y, z = _cross(columns, i, j)
-            for k in range(4):
-                det = x * columns[k, 3, 0] + y * columns[k, 3, 1] + z * columns[k, 3, 2]
-                sums[_TRIPLE[16 * i + 4 * j + k]] += det
-    x, y, z = _cross(columns, 4, 4)
-    straight = x * columns[4, 3, 0] + y * columns[4, 3, 1] + z * columns[4, 3, 2]
-    bound = np.inf
-    for n in range(len(sums)):
-        bound = min(bound, sums[n] / (_MULTIPLICITY[n] * straight))
-    return bound
+type _Vector = tuple[float, float, float]
 
 
 @inlined
-def _cross(c: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
+def _node(nodes: np.ndarray, index: int) -> _Vector:
+    row = np.uint32(index)
+    return nodes[row, 0], nodes[row, 1], nodes[row, 2]
+
+
+@inlined
+def _minus(a: _Vector, b: _Vector) -> _Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def _control(middle: _Vector, a: _Vector, b: _Vector) -> _Vector:
+    """The Bézier control point of the edge from a through `middle` to b."""
     return (
-        c[i, 1, 1] * c[j, 2, 2] - c[i, 1, 2] * c[j, 2, 1],
-        c[i, 1, 2] * c[j, 2, 0] - c[i, 1, 0] * c[j, 2, 2],
-        c[i, 1, 0] * c[j, 2, 1] - c[i, 1, 1] * c[j, 2, 0],
+        2 * middle[0] - (a[0] + b[0]) / 2,
+        2 * middle[1] - (a[1] + b[1]) / 2,
+        2 * middle[2] - (a[2] + b[2]) / 2,
     )
+
+
+@inlined
+def _frame(origin: _Vector, a: _Vector, b: _Vector, c: _Vector) -> tuple:
+    return _minus(a, origin), _minus(b, origin), _minus(c, origin)
+
+
+@inlined
+def _det(first: tuple, second: tuple, third: tuple) -> float:
+    """The determinant of one column from each of three frames."""
+    a, b, c = first[0], second[1], third[2]
+    return (
+        (a[1] * b[2] - a[2] * b[1]) * c[0]
+        + (a[2] * b[0] - a[0] * b[2]) * c[1]
+        + (a[0] * b[1] - a[1] * b[0]) * c[2]
+    )
+
+
+@inlined
+def _along_edge(p: tuple, q: tuple) -> float:
+    """The lesser of the two Bernstein coefficients between two vertices."""
+    near_p = _det(p, p, q) + _det(p, q, p) + _det(q, p, p)
+    return min(near_p, _det(q, q, p) + _det(q, p, q) + _det(p, q, q)) / 3
+
+
+@inlined
+def _on_face(p: tuple, q: tuple, r: tuple) -> float:
+    even = _det(p, q, r) + _det(q, r, p) + _det(r, p, q)
+    return (even + _det(p, r, q) + _det(r, q, p) + _det(q, p, r)) / 6
+
+
+@inlined
+def _jacobian_bound(nodes: np.ndarray, cells: np.ndarray, cell: int) -> float:
+    a, b = _node(nodes, cells[cell, 0]), _node(nodes, cells[cell, 1])
+    c, d = _node(nodes, cells[cell, 2]), _node(nodes, cells[cell, 3])
+    cd, bd = (
+        _control(_node(nodes, cells[cell, 4]), c, d),
+        _control(_node(nodes, cells[cell, 5]), b, d),
+    )
+    bc, ad = (
+        _control(_node(nodes, cells[cell, 6]), b, c),
+        _control(_node(nodes, cells[cell, 7]), a, d),
+    )
+    ac, ab = (
+        _control(_node(nodes, cells[cell, 8]), a, c),
+        _control(_node(nodes, cells[cell, 9]), a, b),
+    )
+    # Half the Jacobian at each vertex. In between, it is linear.
+    p, q = _frame(a, ab, ac, ad), _frame(ab, b, bc, bd)
+    r, s = _frame(ac, bc, c, cd), _frame(ad, bd, cd, d)
+    bound = min(_det(p, p, p), _det(q, q, q), _det(r, r, r), _det(s, s, s))
+    bound = min(bound, _along_edge(p, q), _along_edge(p, r), _along_edge(p, s))
+    bound = min(bound, _along_edge(q, r), _along_edge(q, s), _along_edge(r, s))
+    bound = min(bound, _on_face(p, q, r), _on_face(p, q, s), _on_face(p, r, s), _on_face(q, r, s))
+    straight = _frame(a, b, c, d)
+    return 8 * bound / _det(straight, straight, straight)
 
 
 @compiled
@@ -68,9 +99,9 @@ def jacobian_bounds(cells: np.ndarray, nodes: np.ndarray) -> np.ndarray:
 
     The determinant is a cubic, and nowhere below its smallest Bernstein coefficient.
     """
-    bounds, columns, sums = np.empty(len(cells)), np.empty((5, 4, 3)), np.empty(20)
+    bounds = np.empty(len(cells))
     for cell in range(len(cells)):
-        bounds[cell] = _jacobian_bound(nodes, cells, cell, columns, sums)
+        bounds[cell] = _jacobian_bound(nodes, cells, cell)
     return bounds
 
 
@@ -85,8 +116,7 @@ def _make_room(
 ) -> None:
     """Let the free edges of folded cells follow the bent ones, where that helps their ring."""
     start, order = around
-    columns, sums, step = np.empty((5, 4, 3)), np.empty(20), np.empty(3)
-    trial = np.empty(np.diff(start).max())
+    step, trial = np.empty(3), np.empty(len(cells))
     for cell in folded:
         step[:], bent = 0.0, 0
         for node in cells[cell, 4:]:
@@ -100,7 +130,7 @@ def _make_room(
                 nodes[node, axis] += _FOLLOW * step[axis] / bent
             gain, ring = 0.0, order[start[node] : start[node + 1]]
             for i in range(len(ring)):
-                trial[i] = _jacobian_bound(nodes, cells, ring[i] // 6, columns, sums)
+                trial[i] = _jacobian_bound(nodes, cells, ring[i] // 6)
                 gain += max(_COMFORTABLE_JACOBIAN - bounds[ring[i] // 6], 0.0) ** 2
                 gain -= max(_COMFORTABLE_JACOBIAN - trial[i], 0.0) ** 2
             if gain > 0:

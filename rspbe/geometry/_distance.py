@@ -16,7 +16,7 @@ _TOUCH = 1e-9
 _LONGEST_ARC = 2.5  # Å: short pieces have tight bounding balls
 
 # The columns of an arc. `MIDDLE` and `SPAN` are its bounding ball.
-MIDDLE, SPAN, _CENTRE, _AXIS, _RADIUS, _COS_HALF, _ENDS, _ARC_COLUMNS = 0, 3, 4, 7, 10, 11, 12, 18
+MIDDLE, SPAN, CENTRE, _AXIS, _RADIUS, _COS_HALF, ENDS, _ARC_COLUMNS = 0, 3, 4, 7, 10, 11, 12, 18
 
 
 class Features(NamedTuple):
@@ -137,8 +137,8 @@ def exposed_arcs(atoms: np.ndarray, balls: np.ndarray, cells: CellList, most: in
                 for piece in range(pieces):
                     for axis in range(3):
                         centre = balls[i, axis] + balls[i, 3] * caps[own, 3] * caps[own, axis]
-                        arc[_CENTRE + axis], arc[_AXIS + axis] = centre, caps[own, axis]
-                        for step, column in enumerate((_ENDS, MIDDLE, _ENDS + 3)):
+                        arc[CENTRE + axis], arc[_AXIS + axis] = centre, caps[own, axis]
+                        for step, column in enumerate((ENDS, MIDDLE, ENDS + 3)):
                             a = gaps[g, 0] + (2 * piece + step) * half
                             turn = math.cos(a) * frame[0, axis] + math.sin(a) * frame[1, axis]
                             arc[column + axis] = centre + radius * turn
@@ -153,7 +153,7 @@ def exposed_arcs(atoms: np.ndarray, balls: np.ndarray, cells: CellList, most: in
 def _exposed(balls: np.ndarray, cells: CellList, x: float, y: float, z: float) -> bool:
     b = bucket_at(cells, x, y, z)
     for slot in range(cells.start[b], cells.start[b + 1]):
-        j = cells.members[slot]
+        j = np.uint32(cells.members[np.uint64(slot)])
         if _square(balls, j, 0, x, y, z) < (balls[j, 3] - _TOUCH) ** 2:
             return False
     return True
@@ -176,18 +176,18 @@ def _deepest(
 @inlined
 def _to_arc(arcs: np.ndarray, a: int, x: float, y: float, z: float) -> tuple[float, float, float]:
     """The vector from a point to the nearest point of an arc."""
-    vx, vy, vz = x - arcs[a, _CENTRE], y - arcs[a, _CENTRE + 1], z - arcs[a, _CENTRE + 2]
+    vx, vy, vz = x - arcs[a, CENTRE], y - arcs[a, CENTRE + 1], z - arcs[a, CENTRE + 2]
     along = vx * arcs[a, _AXIS] + vy * arcs[a, _AXIS + 1] + vz * arcs[a, _AXIS + 2]
     wx, wy = vx - along * arcs[a, _AXIS], vy - along * arcs[a, _AXIS + 1]
     wz = vz - along * arcs[a, _AXIS + 2]
     rho = math.sqrt(wx * wx + wy * wy + wz * wz)
-    towards = wx * (arcs[a, 0] - arcs[a, _CENTRE]) + wy * (arcs[a, 1] - arcs[a, _CENTRE + 1])
-    towards += wz * (arcs[a, 2] - arcs[a, _CENTRE + 2])
+    towards = wx * (arcs[a, 0] - arcs[a, CENTRE]) + wy * (arcs[a, 1] - arcs[a, CENTRE + 1])
+    towards += wz * (arcs[a, 2] - arcs[a, CENTRE + 2])
     if rho > _TOUCH and towards > rho * arcs[a, _RADIUS] * arcs[a, _COS_HALF]:
         scale = arcs[a, _RADIUS] / rho
         return scale * wx - vx, scale * wy - vy, scale * wz - vz
-    first = _square(arcs, a, _ENDS, x, y, z) < _square(arcs, a, _ENDS + 3, x, y, z)
-    end = _ENDS if first else _ENDS + 3
+    first = _square(arcs, a, ENDS, x, y, z) < _square(arcs, a, ENDS + 3, x, y, z)
+    end = ENDS if first else ENDS + 3
     return arcs[a, end] - x, arcs[a, end + 1] - y, arcs[a, end + 2] - z
 
 
@@ -211,7 +211,7 @@ def signed_distance(points: np.ndarray, features: Features) -> np.ndarray:
         if depth > _TOUCH and not _exposed(balls, ball_cells, ex, ey, ez):
             b, depth = bucket_at(arc_cells, x, y, z), probe + reach
             for slot in range(arc_cells.start[b], arc_cells.start[b + 1]):
-                a = arc_cells.members[slot]
+                a = np.uint32(arc_cells.members[np.uint64(slot)])
                 if _square(arcs, a, MIDDLE, x, y, z) < (depth + arcs[a, SPAN]) ** 2:
                     dx, dy, dz = _to_arc(arcs, a, x, y, z)
                     norm = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-300

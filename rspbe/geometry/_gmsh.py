@@ -44,13 +44,17 @@ def session(**options: float) -> Iterator[Any]:
                     gmsh.option.setNumber(name, value)
 
 
-def delaunay(points: np.ndarray) -> np.ndarray:
-    """The Delaunay cells (m, 4) of points (n, 3)."""
+def tetrahedralise(
+    points: np.ndarray, triangles: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Delaunay cells (m, 4) of points (n, 3), and the points that keeping `triangles` added."""
+    centre = points.mean(axis=0)
+    kept = np.zeros(0, int) if triangles is None else triangles.ravel() + 1
     with session() as gmsh:
         try:
-            cells, steiner = gmsh.algorithm.tetrahedralize((points - points.mean(axis=0)).ravel())
+            cells, added = gmsh.algorithm.tetrahedralize((points - centre).ravel(), kept)
         except Exception as error:  # gmsh raises nothing more specific
             raise MeshError(f"gmsh could not tetrahedralise the points: {error}") from None
-        if len(steiner) or not len(cells):
+        if not len(cells):
             raise MeshError("gmsh could not tetrahedralise the points")
-        return cells.astype(np.int32).reshape(-1, 4) - 1
+        return cells.astype(np.int32).reshape(-1, 4) - 1, added.reshape(-1, 3) + centre

@@ -32,6 +32,7 @@ class _Work(NamedTuple):
     head: np.ndarray
     link: np.ndarray
     count: np.ndarray
+    keep_interface: bool
 
 
 @inlined
@@ -48,7 +49,10 @@ def _shape(p: np.ndarray, a: int, b: int, c: int, d: int) -> float:
 
 @inlined
 def _quality(p: np.ndarray, sides: np.ndarray, a: int, b: int, c: int, d: int) -> float:
-    low, high = min(sides[a], sides[b], sides[c], sides[d]), max(sides[a], sides[b], sides[c], sides[d])
+    low, high = (
+        min(sides[a], sides[b], sides[c], sides[d]),
+        max(sides[a], sides[b], sides[c], sides[d]),
+    )
     if low < 0 < high:
         return -1.0
     # A flat cell that lies in the surface leaves its edges no room to curve.
@@ -64,6 +68,11 @@ def shapes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return result
 
 
+def orient(points: np.ndarray, cells: np.ndarray) -> None:
+    mirrored = shapes(points, cells) < 0
+    cells[mirrored] = cells[mirrored][:, [1, 0, 2, 3]]
+
+
 @inlined
 def _add(work: _Work, inside: bool, a: int, b: int, c: int, d: int) -> None:
     cell = work.count[0]
@@ -75,7 +84,7 @@ def _add(work: _Work, inside: bool, a: int, b: int, c: int, d: int) -> None:
         work.link[4 * cell + k], work.head[vertex] = work.head[vertex], 4 * cell + k
 
 
-@compiled
+@inlined
 def _ring(work: _Work, a: int, b: int, ring: np.ndarray) -> int:
     """Rows (cell, c, d) of the cells (a, b, c, d) around an edge, in order; 0 if it is open."""
     cells, link, quality = work.cells, work.link, work.quality
@@ -116,6 +125,8 @@ def _remove_edge(
         # A vertex between two inside cells is −1, between two outside cells +1. No new cell may
         # join the two kinds, or the interface would jump across a pocket.
         ring[i, 3] = 1 - work.inside[ring[i, 0]] - work.inside[ring[(i + n - 1) % n, 0]]
+        if work.keep_interface and ring[i, 3] == 0:
+            return False
     floor = max(old, 0.0) + 1e-9
     for width in range(2, n):
         for i in range(n - width):
@@ -150,10 +161,16 @@ def _remove_edge(
     return True
 
 
-@compiled
+@inlined
 def _star_quality(work: _Work, vertex: int, floor: float, store: bool) -> float:
     """The worst quality around a vertex; gives up below `floor`."""
-    points, sides, cells, link, stored = work.points, work.sides, work.cells, work.link, work.quality
+    points, sides, cells, link, stored = (
+        work.points,
+        work.sides,
+        work.cells,
+        work.link,
+        work.quality,
+    )
     worst, corner = np.inf, work.head[vertex]
     while corner >= 0 and worst > floor:
         c, corner = corner >> 2, link[corner]
@@ -221,6 +238,7 @@ def repair(
     cells: np.ndarray,
     edges: np.ndarray,
     is_inside: Callable[[np.ndarray], np.ndarray],
+    keep_interface: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mended cells and which are inside. The last `points` split `edges`; some points move."""
     capacity = 2 * len(cells) + 2 * _MAX_RING * len(edges) + 1000
@@ -233,6 +251,7 @@ def repair(
         np.full(len(points), -1, np.int32),
         np.empty(4 * capacity, np.int32),
         np.zeros(1, np.int64),
+        keep_interface,
     )
     _start(work, cells, edges)
     # No cell has vertices on both sides now, so the sum has the cell's sign.

@@ -71,7 +71,7 @@ def lattice_nodes(centres: np.ndarray, reach: np.ndarray, spacing: float) -> np.
     return np.array(nodes).reshape(-1, 3)
 
 
-@inlined
+@compiled
 def _find(slots: np.ndarray, rows: list, row: tuple) -> int:
     slot = int(mix(row[0], row[1], row[2]) >> np.uint64(1)) & (len(slots) - 1)
     while slots[slot] >= 0 and rows[slots[slot]] != row:
@@ -148,14 +148,16 @@ def repulsion(
 def nearby_strength(
     points: np.ndarray, sources: np.ndarray, cutoff: float, cells: CellList
 ) -> np.ndarray:
-    """Σ w (d⁻⁶ − cutoff⁻⁶) over the sources (x, y, z, w) within the cutoff."""
-    result = np.zeros(len(points))
+    """Rows: Σ w (d⁻⁶ − cutoff⁻⁶) over the sources (x, y, z, w) within the cutoff, and least d."""
+    result = np.empty((2, len(points)))
     for n in range(len(points)):
         b, previous, total = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2]), -1, 0.0
+        least = cutoff**2
         for slot in range(cells.start[b], cells.start[b + 1]):
             m = cells.members[slot]
             square = _square(points, n, sources, m) + 1e-6
+            least = min(least, square)
             total += (m != previous) * sources[m, 3] * max(1 / square**3 - cutoff**-6, 0.0)
             previous = m
-        result[n] = total
+        result[0, n], result[1, n] = total, math.sqrt(least)
     return result

@@ -16,6 +16,8 @@ _TYPICAL_STRENGTH = 0.2  # Å⁻⁶: on a protein, the mean spacing is then the 
 _WEAKEST_WEIGHT = 0.1  # so that every charge, however small, is safely inside the mesh
 _COARSEST = 1.4
 _OUTER_RADII = 8
+_FOCUS_REACH = 9.0  # Å
+_FOCUS_FACTOR = 0.6
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ class Layout:
             coarsening = min(coarsening, 1.3)
         return cls((low + high) / 2, radius, float(typical), coarsening)
 
+    def serves(self, other: Layout) -> bool:
+        """Whether a mesh of this layout is at least as large, and its solvent as fine."""
+        return self.radius >= other.radius and self.solvent_coarsening <= other.solvent_coarsening
+
     def gradings(self, mesh_size: float) -> tuple[Grading, Grading]:
         """Inside and outside. Depth matters less as the mesh gets finer: its error falls faster."""
         length = 1.8 * mesh_size**0.3
@@ -75,13 +81,14 @@ class Sizing:
         self._sources = np.column_stack([molecule.positions, weights])[relevant]
         self._cells = cell_list(self._sources[:, :3], 2.0, np.full(relevant.sum(), _CUTOFF))
         self._focus = np.column_stack([layout.focus, np.ones(len(layout.focus))])
-        self._focus_cells = cell_list(layout.focus, 4.0, np.full(len(layout.focus), 2 * _CUTOFF))
+        self._focus_cells = cell_list(layout.focus, 4.0, np.full(len(layout.focus), _FOCUS_REACH))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The spacing at surface points (M, 3), in units of the mesh size."""
-        strength = _scatter.nearby_strength(points, self._sources, _CUTOFF, self._cells)
-        factor = np.clip((strength / _TYPICAL_STRENGTH + 1e-9) ** -0.11, 0.05, _COARSEST)
+        strength, depth = _scatter.nearby_strength(points, self._sources, _CUTOFF, self._cells)
+        factor = (strength / _TYPICAL_STRENGTH + 1e-9) ** -0.11
+        factor = np.clip(np.minimum(factor, 1.4 * depth), 0.01, _COARSEST)
         if len(self._focus):
-            near = _scatter.nearby_strength(points, self._focus, 2 * _CUTOFF, self._focus_cells)
-            factor *= 0.6 + 0.4 / (1 + near * 5.0**6)
+            _, gap = _scatter.nearby_strength(points, self._focus, _FOCUS_REACH, self._focus_cells)
+            factor *= np.interp(gap, [_FOCUS_REACH / 2, _FOCUS_REACH], [_FOCUS_FACTOR, 1.0])
         return factor

@@ -13,6 +13,8 @@ from .surface import MolecularSurface
 _CANDIDATE_SPACING = 0.62  # at most, in units of the local spacing
 _DISC_RADIUS = 0.72  # gives the density of equilateral triangles with sides of the spacing
 _RELAXATIONS = 3
+_CREASE_JITTER = 0.02
+_SHARP_PROBE = 0.6  # of the mesh size
 _OCTANTS = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
 _OFF_LATTICE = np.array([0.0137, 0.0291, 0.0419])  # Å: symmetric molecules sit on the lattice
 
@@ -48,11 +50,13 @@ def crossed_cubes(surface: MolecularSurface, sizing: Sizing, team: Team) -> Cros
     return CrossedCubes(centres, edge, float(areas.sum()))
 
 
-def poisson_disc(points: np.ndarray, normals: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """A mask of points no closer to each other than about their radii."""
+def poisson_disc(
+    points: np.ndarray, normals: np.ndarray, radii: np.ndarray, turn: np.ndarray | int = 0
+) -> np.ndarray:
+    """A mask of points no closer to each other than about their radii. Low turns go first."""
     if not len(points):
         return np.zeros(0, bool)
-    order = np.argsort(_scatter.noise(points, 1)[:, 0])
+    order = np.argsort(_scatter.noise(points, 1)[:, 0] + turn)
     return _scatter.thin(points, normals, radii, order, cell_list(points, 1.5 * radii.mean()))
 
 
@@ -60,22 +64,44 @@ def _candidates(
     centres: np.ndarray, edge: float, surface: MolecularSurface, sizing: Sizing, mesh_size: float
 ) -> tuple[np.ndarray, ...]:
     """Split the cubes that the surface crosses until they are small, and project their centres."""
-    found = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))]
+    roots = np.arange(len(centres))
+    found = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), roots[:0])]
     while len(centres):
         distance, normals = surface._query(centres)
         crossed = abs(distance) < 0.87 * edge
-        centres, distance, normals = centres[crossed], distance[crossed], normals[crossed]
+        centres, distance, normals, roots = (
+            a[crossed] for a in (centres, distance, normals, roots)
+        )
         spacing = mesh_size * sizing(centres - distance[:, None] * normals)
         small = edge <= _CANDIDATE_SPACING * spacing
         chosen = small & (abs(distance) < 0.55 * edge)
         points, normals, projected = surface.project(centres[chosen])
-        found.append((points[projected], normals[projected], spacing[chosen][projected]))
+        found.append(tuple(a[projected] for a in (points, normals, spacing[chosen], roots[chosen])))
         edge /= 2
         centres = (centres[~small, None] + edge * _OCTANTS).reshape(-1, 3)
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+        roots = roots[~small].repeat(len(_OCTANTS))
+    *columns, roots = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(roots, kind="stable")  # the same however the cubes are shared out
+    return tuple(column[order] for column in columns)
 
 
-def _relax(sample: SurfacePoints, surface: MolecularSurface, team: Team) -> SurfacePoints:
+def _creases(surface: MolecularSurface, sizing: Sizing, mesh_size: float) -> tuple[np.ndarray, ...]:
+    """Candidates in the grooves between balls, if the probe is too small for the mesh to see.
+
+    Edges that follow a crease keep it sharp; edges across it would fill it in.
+    """
+    if surface.probe >= _SHARP_PROBE * mesh_size:
+        return np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), np.zeros(0, int)
+    points, normals, is_end = surface._grooves(0.1 * mesh_size)
+    spacing = mesh_size * sizing(points)
+    # Four points of one circle would make a perfectly flat cell.
+    points += _CREASE_JITTER * spacing[:, None] * (_scatter.noise(points, 3) - 0.5)
+    return points, normals, spacing, np.where(is_end, -2, -1)
+
+
+def _relax(
+    sample: SurfacePoints, free: np.ndarray, surface: MolecularSurface, team: Team
+) -> SurfacePoints:
     points, normals, spacing = sample
     reach = 1.2 * spacing
     cells = cell_list(points, 2 * reach.mean(), reach)
@@ -84,6 +110,7 @@ def _relax(sample: SurfacePoints, surface: MolecularSurface, team: Team) -> Surf
         push = 0.4 * _scatter.repulsion(rows, points, normals, reach, cells)
         moved, turned, found = surface.project(points[rows] + push)
         found &= np.einsum("ij,ij->i", turned, normals[rows]) > 0.3  # not onto another sheet
+        found &= free[rows]
         stay = rows[~found]
         moved[~found], turned[~found] = points[stay], normals[stay]
         return moved, turned
@@ -95,15 +122,21 @@ def sample_surface(
     cubes: CrossedCubes, surface: MolecularSurface, sizing: Sizing, mesh_size: float, team: Team
 ) -> SurfacePoints:
     """Collective. Every rank gets all points, and the same for any number of ranks."""
-    points, normals, spacing = team.map_rows(
+    smooth = team.map_rows(
         lambda centres: _candidates(centres, cubes.edge, surface, sizing, mesh_size), cubes.centres
     )
-    kept = poisson_disc(points, normals, _DISC_RADIUS * spacing)
+    columns = zip(
+        (*smooth, np.zeros(len(smooth[0]), int)), _creases(surface, sizing, mesh_size), strict=True
+    )
+    points, normals, spacing, turn = map(np.concatenate, columns)
+    kept = poisson_disc(points, normals, _DISC_RADIUS * spacing, turn)
     sample = SurfacePoints(points[kept], normals[kept], spacing[kept])
     if not kept.any():
         return sample
     for _ in range(_RELAXATIONS):
-        sample = _relax(sample, surface, team)
+        sample = _relax(sample, turn[kept] == 0, surface, team)
     # Points can be pushed together in a crease.
-    kept = poisson_disc(sample.points, np.zeros_like(sample.normals), 0.3 * sample.spacing)
+    kept = poisson_disc(
+        sample.points, np.zeros_like(sample.normals), 0.3 * sample.spacing, turn[kept]
+    )
     return SurfacePoints(*(array[kept] for array in sample))

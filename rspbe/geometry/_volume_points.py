@@ -1,15 +1,17 @@
 """Points in the molecule and the solvent, ever sparser away from the surface."""
 
+import functools
 import math
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._cells import cell_list
+from .._cells import CellList, cell_list
 from .._team import Team
 from . import _scatter
 from ._sizing import Grading, Layout
 from ._surface_points import SurfacePoints, poisson_disc
-from .surface import MolecularSurface, sphere_directions
+from .surface import sphere_directions
 
 INSIDE, SURFACE, OUTSIDE, BOUNDARY = -1, 0, 1, 2
 
@@ -18,8 +20,16 @@ _CLEARANCE = 0.7  # in units of the spacing
 _JITTER = 0.16  # without it, points on common spheres give flat cells
 
 
+class _Surface(Protocol):
+    probe: float
+    reach: float
+
+    def _query(self, points: np.ndarray) -> tuple[Any, ...]:
+        """The signed distance, clipped to ±reach, comes first."""
+
+
 def _layer(
-    sample: SurfacePoints, surface: MolecularSurface, depth: float, disc: float, team: Team
+    sample: SurfacePoints, surface: _Surface, depth: float, disc: float, team: Team
 ) -> np.ndarray:
     """Points offset from the surface by `depth` and `disc` apart, both in units of its spacing."""
     spacing = sample.spacing
@@ -50,6 +60,14 @@ def _lattice_shell(
     return points + _JITTER * size * (_scatter.noise(points, 3) - 0.5)
 
 
+def _with_room(
+    surface: _Surface, side: int, size: float, placed: np.ndarray, cells: CellList, new: np.ndarray
+) -> np.ndarray:
+    """Those of the `new` points that are on this side, and clear of the surface and all others."""
+    new = new[_scatter.is_clear(new, _CLEARANCE * size, placed, cells)]
+    return new[side * surface._query(new)[0] > min(0.4 * size, 0.9 * surface.reach)]
+
+
 def _first_in_each_cube(points: np.ndarray, edge: float) -> np.ndarray:
     cubes = np.floor(points / edge).astype(np.int64)
     keys = cubes @ np.array([0x9E3779B97F4A7C1, 0x42B2AE3D27D4EB4F, 0x165667B19E3779F9])
@@ -57,7 +75,7 @@ def _first_in_each_cube(points: np.ndarray, edge: float) -> np.ndarray:
 
 
 def fill_volume(
-    sample: SurfacePoints, surface: MolecularSurface, layout: Layout, mesh_size: float, team: Team
+    sample: SurfacePoints, surface: _Surface, layout: Layout, mesh_size: float, team: Team
 ) -> tuple[np.ndarray, np.ndarray]:
     """All vertices (n, 3), and where each lies (n,). Collective."""
     inner, outer = layout.gradings(mesh_size)
@@ -70,7 +88,7 @@ def fill_volume(
         (_layer(sample, surface, -0.55, 0.9, team), INSIDE),
         (_layer(sample, surface, 0.55 * coarsening**1.7, 0.9 * coarsening**1.3, team), OUTSIDE),
     ]
-    order = np.argsort(sample.spacing)
+    order = np.argsort(sample.spacing * (1 + 1e-6 * _scatter.noise(sample.points, 1)[:, 0]))
     seeds, spacing = sample.points[order], sample.spacing[order]
     level = math.floor(math.log(inner.first * spacing[0] / mesh_size, _LEVEL_RATIO))
     while (size := mesh_size * _LEVEL_RATIO**level) < _LEVEL_RATIO * boundary_spacing:
@@ -81,12 +99,7 @@ def fill_volume(
         placed = np.concatenate([points for points, _ in groups])
         cells = cell_list(placed, 2 * _CLEARANCE * size)
         for side, grading in [(INSIDE, inner), (OUTSIDE, outer)]:
-
-            def accept(points: np.ndarray) -> np.ndarray:
-                points = points[_scatter.is_clear(points, _CLEARANCE * size, placed, cells)]
-                distance = side * surface._query(points)[0]
-                return points[distance > min(0.4 * size, 0.9 * surface.reach)]
-
+            accept = functools.partial(_with_room, surface, side, size, placed, cells)
             points = _lattice_shell(seeds, spacing, size, grading)
             room = layout.radius - np.linalg.norm(points - layout.centre, axis=1)
             groups.append((team.map_rows(accept, points[room > 0.6 * boundary_spacing]), side))

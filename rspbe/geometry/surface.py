@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._cells import cell_list
-from .._checks import finite_array, number, positive
+from .._checks import finite_array
+from .._numbers import number, positive
 from .._team import Team, map_rows
 from ..molecule import Molecule
 from . import _distance
@@ -17,7 +18,9 @@ def sphere_directions(count: int) -> np.ndarray:
     """Evenly spread unit vectors (count, 3), on a Fibonacci spiral."""
     z = 1 - (2 * np.arange(count) + 1) / count
     angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    return np.column_stack([np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z])
+    return np.column_stack(
+        [np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z]
+    )
 
 
 class InflatedBalls:
@@ -82,6 +85,23 @@ class MolecularSurface:
     def _query(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = _distance.signed_distance(points, self._features)
         return rows[:, 0], rows[:, 1:]
+
+    def _grooves(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points about `step` apart along the floor of each groove, normals, and which are ends."""
+        arcs = self._features.arcs
+        centre, first, last = (
+            arcs[:, None, column : column + 3]
+            for column in (_distance.CENTRE, _distance.ENDS, _distance.ENDS + 3)
+        )
+        count = 2 + int(2 * arcs[:, _distance.SPAN].max(initial=0) / step)
+        share = np.linspace(0, 1, count)[:, None]
+        normals = (1 - share) * first + share * last - centre
+        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+        floor = np.linalg.norm(first - centre, axis=2, keepdims=True) - self.probe
+        points = (centre + floor * normals).reshape(-1, 3)
+        on_surface = abs(self.signed_distance(points)) < 1e-6
+        is_end = np.tile(share[:, 0] % 1 == 0, len(arcs))
+        return points[on_surface], normals.reshape(-1, 3)[on_surface], is_end[on_surface]
 
     def signed_distance(self, points: ArrayLike) -> np.ndarray:
         """The distance (M,) in Å of points (M, 3): negative inside the molecule.

@@ -14,5 +14,5 @@ __all__ = ["CoulombPotential", "Interpolant", "InterpolationMatrix", "YukawaPote
 # These need much of SciPy, which a solve does not.
 __getattr__ = lazy_exports(
     __name__,
-    {"InterpolationMatrix": ".interpolation_matrix", "Interpolant": ".scattered", "fit": ".scattered"},
+    {".interpolation_matrix": "InterpolationMatrix", ".scattered": "Interpolant fit"},
 )

@@ -7,7 +7,8 @@ from scipy.linalg import toeplitz
 from scipy.sparse.linalg import LinearOperator
 from scipy.spatial import KDTree
 
-from .._checks import coincident_pair, positive
+from .._checks import coincident_pair
+from .._numbers import positive
 from ..errors import InputError
 from ..tensor import GaussianSum, Grid
 

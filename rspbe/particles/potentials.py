@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import coincident_pair, finite_array, number, positive
+from .._checks import coincident_pair, finite_array
+from .._numbers import number, positive
 from .._jit import vectorised
 from ..errors import InputError, ToleranceError
 from ..tensor import GaussianSum, Grid, KernelSum, kernels, rs_tensor
@@ -122,7 +123,9 @@ class _PairPotential(ABC):
         order = np.argsort(self._centres @ [0.6, 0.48, 0.64])
         along, lag = self._centres[order] @ [0.6, 0.48, 0.64], 1
         while len(near := np.flatnonzero(along[lag:] - along[:-lag] < closest)):
-            gaps = np.linalg.norm(self._centres[order[near]] - self._centres[order[near + lag]], axis=1)
+            gaps = np.linalg.norm(
+                self._centres[order[near]] - self._centres[order[near + lag]], axis=1
+            )
             if gaps.min() < closest:
                 first, second = self._charged[order[near[gaps.argmin()] + np.array([0, lag])]]
                 raise InputError(f"charges {first} and {second} are at one position, or nearly so")
@@ -180,7 +183,9 @@ class _PairPotential(ABC):
         if not self.tensor.covers([point])[0]:
             return False
         with_self, without = (self.tensor.evaluate([point], omit_self=o)[0] for o in (False, True))
-        return bool(with_self[0] != without[0] and abs(with_self[0] - without[0]) > 1 / self._diameter)
+        return bool(
+            with_self[0] != without[0] and abs(with_self[0] - without[0]) > 1 / self._diameter
+        )
 
     def to_tensor(self, grid: Grid, **options: Any) -> Any:
         """The potential on a grid that holds the charges; the options are those of `rs_tensor`.

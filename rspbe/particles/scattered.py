@@ -10,7 +10,8 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.sparse.linalg import LinearOperator, gmres
 from scipy.spatial import KDTree
 
-from .._checks import coincident_pair, finite_array, positive
+from .._checks import coincident_pair, finite_array
+from .._numbers import positive
 from ..errors import ConvergenceError, InputError
 from ..tensor import GaussianSum, Grid, KernelSum, rs_tensor
 from ..tensor.kernel_sum import TIGHTEST_TOLERANCE

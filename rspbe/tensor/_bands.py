@@ -83,11 +83,18 @@ class Planner:
         return radial_table(terms, reach, self.tol, at_zero)
 
     def choose_cut(
-        self, centres: np.ndarray, box: np.ndarray, points: float, first: int = 0, levels: bool = True
+        self,
+        centres: np.ndarray,
+        box: np.ndarray,
+        points: float,
+        first: int = 0,
+        levels: bool = True,
     ) -> tuple[int, bool]:
         """The cheapest cut for this many evaluations, and whether crowds need further bands."""
         cuts = np.arange(first or min(1, self.long_rank), self.long_rank + 1)
-        spacing = [resolving_spacing(self.kernel[first:k], self.errors[k], self.order) for k in cuts]
+        spacing = [
+            resolving_spacing(self.kernel[first:k], self.errors[k], self.order) for k in cuts
+        ]
         sizes = np.outer(np.reciprocal(spacing), box[1] - box[0]) + self.order
         nodes = sizes.prod(axis=1)
         grid = nodes * (_PER_NODE + _PER_NODE_AND_SIDE * sizes.mean(axis=1))

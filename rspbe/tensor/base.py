@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import number
+from .._numbers import number
 from ..errors import InputError
 from .grid import Grid
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, positive
+from .._checks import finite_array
+from .._numbers import positive
 from ..errors import InputError
 from ._near_band import NearBand, radial_table
 from .base import Stencil, Tensor
@@ -80,7 +81,9 @@ class Cumulated(Tensor):
         for term in np.flatnonzero(((windows[:, 0] <= high) & (windows[:, 1] > low)).all(axis=1)):
             hits = [(i >= a) & (i < b) for i, a, b in zip(indices, *windows[term], strict=True)]
             if all(hit.any() for hit in hits):
-                rows = [i[hit] - a for i, hit, a in zip(indices, hits, windows[term, 0], strict=True)]
+                rows = [
+                    i[hit] - a for i, hit, a in zip(indices, hits, windows[term, 0], strict=True)
+                ]
                 block[np.ix_(*hits)] += self.weights[term] * self._local(int(term))._block(rows)
         return block
 
@@ -101,7 +104,10 @@ class Cumulated(Tensor):
                 box = other._windows[partner]
                 common = np.array([np.maximum(window[0], box[0]), np.minimum(window[1], box[1])])
                 left, right = mine, theirs(partner)
-                sides = _rows(left.factors, common - window[0]), _rows(right.factors, common - box[0])
+                sides = (
+                    _rows(left.factors, common - window[0]),
+                    _rows(right.factors, common - box[0]),
+                )
                 gram = np.prod([a.T @ b for a, b in zip(*sides, strict=True)], axis=0)
                 product = left.weights @ gram @ right.weights
                 total += self.weights[index] * other.weights[partner] * product

@@ -10,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, positive
+from .._checks import finite_array
+from .._numbers import positive
 from ..errors import InputError
 
 

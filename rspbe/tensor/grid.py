@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, positive
+from .._checks import finite_array
+from .._numbers import positive
 from ..errors import InputError
 
 _SLACK = 1e-6  # of a cell: rounding in the user's coordinates

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, positive
+from .._checks import finite_array
+from .._numbers import positive
 from ..errors import InputError, ToleranceError
 from ._bands import Planner, inside
 from .gaussian_sum import GaussianSum
@@ -86,6 +87,11 @@ class KernelSum:
     def far_rank(self) -> int:
         """How many of the kernel's terms are in the far band."""
         return self._bands.cut
+
+    @property
+    def near_radius(self) -> float:
+        """The distance beyond which the far band alone is the whole kernel."""
+        return min(float(self._planner.reach[self.far_rank]), self._planner.diameter)
 
     def __repr__(self) -> str:
         return (

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, number, positive
+from .._checks import finite_array
+from .._numbers import number, positive
 from ..errors import InputError, ToleranceError
 from .gaussian_sum import GaussianSum
 

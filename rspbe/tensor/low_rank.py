@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import positive
+from .._numbers import positive
 from ..errors import InputError, ToleranceError
 from .base import Stencil, Tensor
 from .grid import Grid

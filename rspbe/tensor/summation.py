@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, positive
+from .._checks import finite_array
+from .._numbers import positive
 from ..errors import InputError, ToleranceError
 from ._bands import Planner
 from ._far_band import FarBand
@@ -44,7 +45,9 @@ def reference_tensor(kernel: GaussianSum, grid: Grid, method: str = "collocation
     if method == "collocation":
         factors = [kernel.terms(axis) for axis in grid.axes]
     elif method == "projection":
-        factors = [_cell_integrals(kernel, *pair) for pair in zip(grid.axes, grid.spacing, strict=True)]
+        factors = [
+            _cell_integrals(kernel, *pair) for pair in zip(grid.axes, grid.spacing, strict=True)
+        ]
     else:
         raise InputError(f"method must be 'collocation' or 'projection', not {method!r}")
     return Canonical(kernel.weights, factors, grid)
@@ -125,7 +128,9 @@ def rs_tensor(
         raise ToleranceError(f"tol = {tol:g} is below the limit of {100 * TIGHTEST_TOLERANCE:g}")
     nodes, diameter = grid.nearest(points), float(np.linalg.norm(np.ptp(grid.bounds, axis=0)))
     if diameter > kernel.r_max * (1 + 1e-9):
-        raise InputError(f"the kernel is valid to r = {kernel.r_max:g}; the grid spans {diameter:g}")
+        raise InputError(
+            f"the kernel is valid to r = {kernel.r_max:g}; the grid spans {diameter:g}"
+        )
     points = grid.points(nodes) if snap else points
 
     planner = Planner(kernel, _interpolable_rank(kernel, grid, tol), tol / 10, diameter)
@@ -141,7 +146,9 @@ def rs_tensor(
         band = FarBand(long_terms, points, charges, grid.bounds, error, planner.order)
         long = band.on_grid(grid)
     else:
-        offsets = [np.subtract.outer(x, column) for x, column in zip(grid.axes, points.T, strict=True)]
+        offsets = [
+            np.subtract.outer(x, column) for x, column in zip(grid.axes, points.T, strict=True)
+        ]
         factors = [long_terms.terms(x).reshape(len(x), len(points) * long_rank) for x in offsets]
         long = Canonical(np.kron(charges, long_terms.weights), factors, grid)
     radius = float(np.clip(short_terms.support(error), 1e-9 * diameter, diameter))

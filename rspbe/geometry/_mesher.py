@@ -8,7 +8,7 @@ import numpy as np
 
 from .._progress import stage
 from .._team import Team, in_threads
-from ..errors import InputError, MeshError
+from ..errors import MeshError
 from ..model import Model
 from ..molecule import Molecule
 from . import _gmsh, _repair, _topology
@@ -47,7 +47,9 @@ class Mesher:
         if len(outside):
             atom = int(outside[0])
             where = "outside the molecule" if distance[atom] > 0 else "on the molecular surface"
-            others = f" ({len(outside) - 1} more charges are not inside)" if outside[1:].size else ""
+            others = (
+                f" ({len(outside) - 1} more charges are not inside)" if outside[1:].size else ""
+            )
             raise molecule._error(
                 f"the charge of {molecule.describe_atom(atom)} lies {where}: give the atom a "
                 f"radius above {_SHALLOWEST_CHARGE:g} Å{others}"
@@ -71,15 +73,14 @@ class Mesher:
     def _vertices(self, mesh_size: float) -> tuple[np.ndarray, np.ndarray]:
         sample = sample_surface(self._cubes, self.surface, self._sizing, mesh_size, self._team)
         if len(sample.points) < 12:
-            raise InputError(f"a mesh size of {mesh_size:g} Å is too coarse for this molecule")
+            raise MeshError(f"a mesh size of {mesh_size:g} Å is too coarse for this molecule")
         return fill_volume(sample, self.surface, self.layout, mesh_size, self._team)
 
     def _connect(self, points: np.ndarray, sides: np.ndarray) -> TaggedMesh:
         order = _topology.spatial_order(points)
         points, sides = points[order], sides[order]
-        cells = _gmsh.delaunay(points)
-        mirrored = _repair.shapes(points, cells) < 0
-        cells[mirrored] = cells[mirrored][:, [1, 0, 2, 3]]
+        cells, _ = _gmsh.tetrahedralise(points)
+        _repair.orient(points, cells)
         cells = cells[_topology.order_by_lowest_vertex(cells, len(points))]
         edges = _repair.crossing_edges(cells, sides)
         points = np.concatenate([points, self._crossings(*points[edges.T])])

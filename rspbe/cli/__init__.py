@@ -1,0 +1,90 @@
+"""The rspbe command: arguments, progress and printing, but no physics."""
+
+import gc
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import _atomic, _progress
+from .._launcher import launched_ranks
+from . import _arguments, _failure
+from ._console import Console, orderly_interrupts
+
+_INTERRUPTED = 130
+_SERIAL_COMMANDS = ("info", "coulomb")
+
+
+def _prepare_process(arguments: Namespace) -> None:
+    """Settings that libraries read when they are first imported."""
+    if arguments.command != "coulomb":
+        # Idle BLAS threads spin, and would take the cores from our own threads or ranks.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    if options := getattr(arguments, "petsc_options", None):
+        os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {options}"
+
+
+def _run(arguments: Namespace, comm: Any, console: Console) -> int:
+    from .._team import Team
+
+    if arguments.command == "solve":
+        from ._solve import run
+    elif arguments.command == "apbs":
+        from ._apbs import run
+    else:
+        from . import _commands
+
+        run = getattr(_commands, arguments.command)
+    _progress.observer.set(console.show_stage)
+    _progress.compilation_listeners.append(console.compiling)
+    with _progress.timed() as console.timings:
+        return run(arguments, Team(comm), console)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    # Python's own handler would wait until a long call into PETSc or gmsh returns.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _atomic.while_writing = orderly_interrupts
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    words, console, channel = list(sys.argv[1:] if argv is None else argv), Console(), None
+    try:
+        arguments = _arguments.parse(words)
+        console.json, serial, comm = arguments.json, arguments.command in _SERIAL_COMMANDS, None
+        _prepare_process(arguments)
+        if serial and not console.speaks:
+            return 0
+        if not serial:
+            from . import _launch
+
+            if _launch.is_needed(arguments.ranks):
+                return _launch.relaunch(words, arguments.ranks)
+            _launch.restore_standard_input()
+        if not serial and (arguments.command != "mesh" or launched_ranks() > 1):
+            from ..workflows._world import communicator
+
+            comm = communicator()
+            console.speaks, channel = comm.rank == 0, comm.Dup() if comm.size > 1 else None
+        return _run(arguments, comm, console)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if channel:
+            channel.Abort(1)
+        return 1
+    except Exception as error:
+        return _failure.report(error, console, channel)
+    finally:
+        console.clear()
+
+
+def run_and_exit() -> NoReturn:
+    """The entry point. It skips the interpreter's slow teardown, but not the exit handlers."""
+    status = main()
+    gc.freeze()
+    sys.exit(status)

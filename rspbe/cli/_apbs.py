@@ -1,0 +1,163 @@
+"""Run an APBS deck, and print what scripts look for."""
+
+import functools
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from .._team import Team
+from .._version import __version__
+from ..io._deck import Print, read_deck
+from ..io._deck_meaning import Calculation, interpret, is_uniform
+from ..io._maps import write_map
+from ..io._outputs import write_maps
+from ..molecule import Molecule
+from ..particles import CoulombPotential
+from ..workflows._difference import Difference, Term
+from ..workflows.solvation import coulomb_energy, nonpolar, solve
+from ._console import Console
+
+_COULOMB_TOLERANCE = 1e-8
+_SELF_ENERGY = (
+    "the charges' self-energies do not cancel in '{}'. APBS's value then holds a term that depends "
+    "on its grid; rspbe leaves it out, and gives the solvation plus the Coulomb energy"
+)
+
+type _Signed = Sequence[tuple[int, Calculation]]
+
+
+def _self_energies_cancel(terms: _Signed) -> bool:
+    balance: Counter[tuple[float, float]] = Counter()
+    for sign, calculation in terms:
+        for charge in calculation.molecule.charges[calculation.molecule.charges != 0]:
+            balance[round(abs(charge), 6), calculation.model.eps_in] += sign
+    return not any(balance.values())
+
+
+class _Run:
+    """Blocks with the same physics, such as the levels of a focusing run, are solved once."""
+
+    def __init__(self, arguments: Namespace, team: Team, console: Console) -> None:
+        self._arguments, self._team, self._console = arguments, team, console
+        self._solvation: dict[tuple[Molecule, Any], tuple[float, float | None]] = {}
+        self._coulomb = functools.cache(lambda atoms: coulomb_energy(atoms, 1, _COULOMB_TOLERANCE))
+
+    def _solve(self, calculation: Calculation) -> Any:
+        molecule, model, arguments = calculation.molecule, calculation.model, self._arguments
+        solution = solve(molecule, model, arguments.tol, mesh_size=arguments.mesh_size)
+        self._solvation[molecule, model] = solution.solvation_energy, solution.solvation_error
+        self._console.warn(set(solution.warnings) - set(molecule.warnings))
+        return solution
+
+    def write_maps(self, calculations: Sequence[Calculation]) -> None:
+        solved: dict[Any, Any] = {}
+        for calculation in calculations:
+            molecule, model, grid = calculation.molecule, calculation.model, calculation.grid
+            if grid is None:
+                continue
+            if is_uniform(model):
+                self._team.on_root(functools.partial(_write_coulomb_maps, calculation))
+                continue
+            if (molecule, model) not in solved:
+                solved = {(molecule, model): self._solve(calculation)}
+            write_maps(calculation.maps, solved[molecule, model], grid, "total")
+
+    def energy(self, terms: _Signed) -> dict[str, Any]:
+        """The signed sum, with its parts."""
+        coulomb = sum(sign * self._coulomb(c.molecule) / c.model.eps_in for sign, c in terms)
+        factors: Counter[tuple[Molecule, Any]] = Counter()
+        for sign, calculation in terms:
+            factors[calculation.molecule, calculation.model] += sign * (
+                not is_uniform(calculation.model)
+            )
+        needed = [Term(factor, *key) for key, factor in factors.items() if factor]
+        solvation: float = 0.0
+        error: float | None = 0.0
+        if len(needed) == 1:
+            key, factor = (needed[0].molecule, needed[0].model), needed[0].factor
+            if key not in self._solvation:
+                self._solve(Calculation("", *key, True))
+            solvation, error = self._solvation[key]
+            solvation, error = factor * solvation, error and abs(factor) * error
+        elif needed:
+            difference = Difference(
+                needed, self._team, self._arguments.tol, self._arguments.mesh_size
+            )
+            outcome, energies = difference.solve([term.model for term in needed], coulomb)
+            self._console.warn(filter(None, [outcome.shortfall]))
+            solvation, error = outcome.value, outcome.error
+            for term, energy in zip(needed, energies, strict=True):
+                self._solvation.setdefault((term.molecule, term.model), (energy, None))
+        parts = {"solvation_energy": solvation, "coulomb_energy": coulomb}
+        return {"energy": solvation + coulomb, "error": error, **parts}
+
+
+def _write_coulomb_maps(calculation: Calculation) -> None:
+    molecule, model, grid = calculation.molecule, calculation.model, calculation.grid
+    assert grid
+    values = CoulombPotential(molecule.positions, molecule.charges, 1e-4)(grid.points())
+    values *= model.vacuum_bjerrum_length / model.eps_in
+    title = f"rspbe total potential in kT/e at {model.temperature:g} K"
+    for path in calculation.maps:
+        write_map(path, grid, values.reshape(grid.shape), title=title)
+
+
+def _apolar_energy(terms: _Signed) -> dict[str, Any]:
+    energies = (sign * n.energy for sign, c in terms if (n := nonpolar(c.molecule, c.model)))
+    return {"energy": sum(energies, 0.0), "error": None}
+
+
+def _text(title: str, label: str, result: dict[str, Any]) -> str:
+    lines = [title, f"  {label} = {result['energy']:1.12E} kJ/mol"]
+    if "solvation_energy" in result:
+        error = "" if result["error"] is None else f" ± {result['error']:.2g}"
+        solvation, coulomb = result["solvation_energy"], result["coulomb_energy"]
+        lines.append(f"  (solvation {solvation:.7g}{error}, Coulomb {coulomb:.7g} kJ/mol)")
+    return "\n".join(lines)
+
+
+def run(arguments: Namespace, team: Team, console: Console) -> int:
+    plan = team.from_root(lambda: interpret(read_deck(arguments.deck)))
+    console.warn(plan.warnings)
+    job = _Run(arguments, team, console)
+    job.write_maps(plan.calculations["elec"])
+    energy = {"elec": job.energy, "apolar": _apolar_energy}
+
+    def evaluate(statement: Print) -> dict[str, Any]:
+        terms = [(sign, plan.calculations[statement.kind][i]) for sign, i in statement.terms]
+        if statement.kind == "elec" and not _self_energies_cancel(terms):
+            console.warn([_SELF_ENERGY.format(statement.text)])
+        return {
+            "kind": statement.kind,
+            "expression": statement.text,
+            **energy[statement.kind](terms),
+        }
+
+    prints = [evaluate(statement) for statement in plan.prints]
+    totals = [
+        {"kind": kind, "name": c.name, **energy[kind]([(1, c)])}
+        for kind, calculations in plan.calculations.items()
+        for c in calculations
+        if c.wants_energy
+    ]
+    maps = [path for calculation in plan.calculations["elec"] for path in calculation.maps]
+    names = {"elec": ("electrostatic", "ELEC"), "apolar": ("non-polar", "APOL")}
+    text = [
+        *(
+            _text(f"Calculation {t['name']}", f"Total {names[t['kind']][0]} energy", t)
+            for t in totals
+        ),
+        *(f"Wrote the potential to {path}" for path in maps),
+        *(
+            _text(f"PRINT {p['expression']}", f"Global net {names[p['kind']][1]} energy", p)
+            for p in prints
+        ),
+    ]
+    first = next(c.molecule for kind in plan.calculations.values() for c in kind)
+    record = {"version": __version__, "atoms": len(first), "net_charge": first.net_charge}
+    record |= {"unit": "kJ/mol", "calculations": totals, "prints": prints, "maps": maps}
+    console.result(
+        record | {"warnings": console.warnings, "timings": console.timings}, "\n".join(text)
+    )
+    return 0

@@ -1,0 +1,256 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._version import __version__
+from ..errors import InputError
+from ..model import Model
+from ..units import ENERGY_UNITS
+
+_FILES = "PQR, PDB or mmCIF, gzipped or not; - is PQR on standard input"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def _salts(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected mol/L or a list such as 0,0.1, not {text!r}"
+        ) from None
+
+
+def _ion(text: str) -> tuple[float, float]:
+    try:
+        charge, molar = map(float, text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected CHARGE:MOLAR such as 2:0.01, not {text!r}"
+        ) from None
+    return charge, molar
+
+
+def _ranks(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) <= 100_000:
+        raise argparse.ArgumentTypeError(f"expected a positive number of ranks, not {text!r}")
+    return int(text)
+
+
+def _add_physics(parser: Any, *only: str) -> None:
+    group, default = parser.add_argument_group("model"), Model()
+    numbers = {
+        "eps-in": ("EPS", "permittivity of the molecule"),
+        "eps-out": ("EPS", "permittivity of the solvent"),
+        "eps-ref": ("EPS", "permittivity outside in the reference state; 1 is vacuum"),
+        "ion-radius": ("Å", "ions stay outside atom radius + this; 0 lets them reach the surface"),
+        "temperature": ("K", "temperature"),
+        "probe": ("Å", "solvent radius; 0 gives the van der Waals surface"),
+        "gamma": ("G", "non-polar energy per accessible area, in kJ/(mol Å²)"),
+        "pressure": ("P", "non-polar energy per accessible volume, in kJ/(mol Å³)"),
+    }
+    for name in only or numbers:
+        value, (metavar, text) = getattr(default, name.replace("-", "_")), numbers[name]
+        shown = "--eps-in" if value is None else f"{value:g}"
+        group.add_argument(
+            f"--{name}", type=float, metavar=metavar, help=f"{text} (default: {shown})"
+        )
+    if only:
+        return
+    ions = group.add_mutually_exclusive_group()
+    ions.add_argument(
+        "--salt", type=_salts, metavar="M", help="1:1 salt in mol/L; a list such as 0,0.05,0.15 "
+        f"is a scan (default: {default.salt:g})",
+    )  # fmt: skip
+    ions.add_argument(
+        "--ion", type=_ion, action="append", metavar="CHARGE:M",
+        help="one ion of a neutral mix, in e and mol/L; repeat it, in place of --salt",
+    )  # fmt: skip
+    group.add_argument(
+        "--cavities", choices=["solvent", "fill"],
+        help="keep buried cavities wet, or give them the molecule's permittivity (default: solvent)",
+    )  # fmt: skip
+    group.add_argument("--nonlinear", action="store_true", help="solve the full equation")
+
+
+def _add_accuracy(
+    parser: Any, *own: str, tol: float = 0.005, of: str = "the solvation energy"
+) -> None:
+    group = parser.add_argument_group("accuracy")
+    group.add_argument(
+        "--tol", type=float, default=tol, help=f"wanted relative error of {of} (default: {tol:g})"
+    )
+    options = {
+        "mesh-size": (float, "Å", "one mesh of this surface spacing, with no error estimate"),
+        "mesh": (str, "FILE", "your own tagged volume mesh: .msh, .xdmf or .vtu"),
+        "surface": (str, "FILE", "your own surface: .vert/.face, .off or .stl"),
+    }
+    choice = group.add_mutually_exclusive_group() if own else group
+    for name in own:
+        kind, metavar, text = options[name]
+        choice.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
+
+
+def _add_preparation(parser: Any) -> None:
+    group = parser.add_argument_group("PDB and mmCIF input, through pdb2pqr")
+    group.add_argument(
+        "--forcefield", metavar="NAME",
+        help="AMBER, CHARMM, PARSE, TYL06, PEOEPB or SWANSON (default: AMBER)",
+    )  # fmt: skip
+    group.add_argument(
+        "--ph", type=float, help="let PROPKA protonate for this pH (default: standard states)"
+    )
+    group.add_argument("--drop-water", action="store_true", help="leave out crystal waters")
+
+
+def _add_output(parser: Any, files: str = "", unit: bool = True) -> Any:
+    group = parser.add_argument_group("output")
+    if unit:
+        group.add_argument(
+            "--unit", choices=ENERGY_UNITS, default="kJ/mol", help="(default: kJ/mol)"
+        )
+    group.add_argument("--json", action="store_true", help="print one JSON object for each result")
+    if files:
+        group.add_argument(
+            "-o", "--output", action="append", default=[], metavar="FILE", help=files
+        )
+    return group
+
+
+def _add_running(parser: Any) -> Any:
+    group = parser.add_argument_group("running")
+    group.add_argument("-n", type=_ranks, dest="ranks", metavar="N", help="MPI ranks (default: 1)")
+    group.add_argument("--petsc-options", metavar="TEXT", help="such as '-ksp_monitor -log_view'")
+    return group
+
+
+def _solve_command(solve: Any) -> None:
+    solve.add_argument(
+        "files", nargs="+", metavar="FILE", help=f"{_FILES}. Each model of each file is a frame"
+    )
+    _add_physics(solve)
+    _add_accuracy(solve, "mesh-size", "mesh", "surface")
+    _add_preparation(solve)
+    output = _add_output(
+        solve,
+        "repeatable; the ending picks the format. Maps: .dx, .dx.gz, .cube, .mrc. ParaView: .xdmf, "
+        ".vtu, .surface.vtu. Energies: .csv, .residues.csv. Pictures: .png, .html. Atoms: .pqr",
+    )
+    add = output.add_argument
+    add(
+        "--map-potential",
+        choices=["total", "reaction", "long-range"],
+        default="total",
+        help="in kT/e (default: total)",
+    )
+    add("--map-spacing", type=float, metavar="Å", help="(default: 0.5)")
+    add(
+        "--map-box", type=float, nargs=6, metavar=("X0", "Y0", "Z0", "X1", "Y1", "Z1"),
+        help="its corners in Å (default: 10 Å around the molecule)",
+    )  # fmt: skip
+    add(
+        "--points", metavar="FILE",
+        help="rows of x y z in Å: report the potential and field there, also to -o NAME.points.csv",
+    )  # fmt: skip
+    add = _add_running(solve).add_argument
+    add(
+        "--resume",
+        metavar="JOURNAL",
+        help="record finished frames here, and skip those that it has",
+    )
+    add("--share-frames", action="store_true", help="solve each frame on all ranks, to save memory")
+
+
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="rspbe",
+        description="Poisson-Boltzmann electrostatics of proteins, to the accuracy that you ask for.",
+        epilog="Example: rspbe solve protein.pqr. Exit status: 0 done, 1 the computation failed, "
+        "2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"rspbe {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, example: str) -> Any:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            usage=f"rspbe {name} {example.partition(':')[0]} [options]",
+            epilog=f"Example: rspbe {name}{example.partition(':')[2]}",
+            allow_abbrev=False,  # a later option must not make a script's abbreviation ambiguous
+        )
+
+    example = "FILE...: protein.pqr --salt 0.1 --unit kcal/mol -o potential.dx"
+    _solve_command(command("solve", "the solvation energy beside the Coulomb energy E_N", example))
+
+    bind = command("bind", "the binding energy of rigid parts", "PART...: complex.pqr --chains A,B")
+    bind.add_argument(
+        "files", nargs="+", metavar="PART", help=f"in their bound positions: {_FILES}"
+    )
+    bind.add_argument(
+        "--chains", metavar="A,B", help="split one file into parts; H+L joins two chains"
+    )
+    _add_physics(bind)
+    _add_accuracy(bind, "mesh-size", of="the binding energy or, if larger, the least solvated part")
+    _add_preparation(bind)
+    _add_output(bind)
+    _add_running(bind)
+
+    coulomb = command(
+        "coulomb", "the free-space energy E_N/ε_in and forces", "FILE: protein.pqr -o forces.csv"
+    )
+    coulomb.add_argument("file", metavar="FILE", help=_FILES)
+    _add_physics(coulomb, "eps-in", "temperature")
+    _add_accuracy(coulomb, tol=1e-6, of="the energy and the forces")
+    _add_preparation(coulomb)
+    _add_output(coulomb, "repeatable: .csv for the force on each atom, .pqr for the atoms")
+    _add_running(coulomb)
+
+    mesh = command("mesh", "the tagged mesh alone", "FILE -o OUT.msh: protein.pqr -o protein.msh")
+    mesh.add_argument("file", metavar="FILE", help=_FILES)
+    _add_physics(mesh)
+    _add_accuracy(mesh, "mesh-size", "surface")
+    _add_preparation(mesh)
+    _add_output(mesh, "repeatable: .msh, .xdmf or .vtu", unit=False)
+    _add_running(mesh)
+
+    info = command(
+        "info",
+        "atoms, charge, box, warnings, and a solve's time and memory",
+        "FILE: protein.pdb -o protein.pqr",
+    )
+    info.add_argument("file", metavar="FILE", help=_FILES)
+    _add_physics(info)
+    _add_accuracy(info, "mesh-size")
+    _add_preparation(info)
+    _add_output(info, ".pqr saves the atoms", unit=False)
+    info.add_argument(
+        "-n", type=_ranks, dest="planned_ranks", default=1, metavar="N", help="estimate for N ranks"
+    )
+
+    apbs = command("apbs", "the energies and maps of an APBS input deck", "DECK: apbs.in")
+    apbs.add_argument("deck", metavar="DECK")
+    _add_accuracy(apbs, "mesh-size")
+    _add_output(apbs, unit=False)
+    _add_running(apbs)
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser, words = _parser(), list[str]()
+    if not argv:
+        parser.print_help(sys.stderr)
+        raise SystemExit(2)
+    for word in argv:  # argparse would take these values, such as -1:0.1, for options
+        if words and words[-1] in ("--ion", "--salt", "--petsc-options") and word[:2] != "--":
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return parser.parse_args(words)

@@ -1,0 +1,59 @@
+"""From parsed arguments to a model and molecules."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from typing import Any
+
+from .._progress import stage
+from .._version import __version__
+from ..errors import InputError
+from ..io._molecules import first_frame, frames_or_errors
+from ..model import Model
+from ..molecule import Molecule
+
+
+def models(arguments: Namespace) -> list[Model]:
+    """One for each point of a scan."""
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Model)}
+    salts = given.pop("salt")
+    model = Model(**{name: value for name, value in given.items() if value is not None})
+    return [replace(model, salt=salt) for salt in salts] if salts else [model]
+
+
+def frames(
+    path: str, arguments: Namespace, need_radii: bool = True
+) -> Iterator[Molecule | InputError]:
+    options = arguments.forcefield, arguments.ph, arguments.drop_water
+    return frames_or_errors(path, *options, need_radii)
+
+
+@stage("reading")
+def molecule(path: str, arguments: Namespace) -> Molecule:
+    return first_frame(frames(path, arguments))
+
+
+def input_files(arguments: Namespace) -> list[Any]:
+    """Every file that the command reads."""
+    names = ("file", "mesh", "points", "resume")
+    found = [*getattr(arguments, "files", []), *(getattr(arguments, name, None) for name in names)]
+    if str(mesh := getattr(arguments, "mesh", "")).lower().endswith(".xdmf"):
+        found.append(f"{mesh[:-5]}.h5")
+    return list(filter(None, found))
+
+
+def check_outputs(arguments: Namespace, endings: tuple[str, ...]) -> None:
+    if arguments.output:
+        from ..io._outputs import check_outputs as check
+
+        check(arguments.output, endings, input_files(arguments))
+
+
+def header(molecule: Molecule) -> dict[str, Any]:
+    """The fields that every command's JSON has."""
+    return {
+        "version": __version__,
+        "atoms": len(molecule),
+        "net_charge": molecule.net_charge,
+        "warnings": list(molecule.warnings),
+    }

@@ -1,0 +1,94 @@
+"""Everything that reaches the terminal. Only rank 0 speaks."""
+
+import json
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from .._launcher import launched_rank
+
+TERMINAL_VARIABLE = "RSPBE_PROGRESS"
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def _printable(text: str) -> str:
+    """Names come from files, and must not drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+class Console:
+    def __init__(self) -> None:
+        self.json, self.speaks = False, launched_rank() == 0
+        self.warnings: list[str] = []
+        self.timings: dict[str, float] = {}
+        self._live = sys.stderr.isatty() or os.environ.get(TERMINAL_VARIABLE) == "1"
+        self._start, self._progress_shown, self._told_of_compiling = time.monotonic(), False, False
+
+    def clear(self) -> None:
+        if self._progress_shown:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            self._progress_shown = False
+
+    def show_stage(self, name: str) -> None:
+        if self.speaks and self._live:
+            seconds = time.monotonic() - self._start
+            print(f"\r\033[K[{seconds:5.1f} s] {name} ...", end="", file=sys.stderr, flush=True)
+            self._progress_shown = True
+
+    def note(self, text: str, anyway: bool = False) -> None:
+        if self.speaks or anyway:
+            self.clear()
+            print(_printable(text), file=sys.stderr, flush=True)
+
+    def compiling(self) -> None:
+        if not self._told_of_compiling:
+            self._told_of_compiling = True
+            self.note("rspbe: compiling on first use, for up to a minute; later runs are quick")
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Each warning is shown once."""
+        for text in warnings:
+            if text not in self.warnings:
+                self.warnings.append(text)
+                self.note(f"rspbe: warning: {text}")
+
+    def say(self, text: str) -> None:
+        """Text for people: under --json it must stay off standard output."""
+        if self.json:
+            self.note(text)
+        elif self.speaks:
+            self.clear()
+            print(_printable(text), flush=True)
+
+    def result(self, record: Mapping[str, Any], text: str) -> None:
+        self.warn(record.get("warnings", ()))
+        if not self.json:
+            self.say(text)
+        elif self.speaks:
+            self.clear()
+            print(json.dumps(record, allow_nan=False), flush=True)
+
+
+def _raise_interrupt(*_: object) -> None:
+    raise KeyboardInterrupt
+
+
+@contextmanager
+def orderly_interrupts() -> Iterator[None]:
+    """Turn signals into exceptions for a while, so that scratch files are removed."""
+    previous = [signal.signal(number, _raise_interrupt) for number in STOP_SIGNALS]
+    try:
+        yield
+    finally:
+        for number, handler in zip(STOP_SIGNALS, previous, strict=True):
+            signal.signal(number, handler)
+
+
+def table(rows: Iterable[tuple[str, str]]) -> str:
+    lines = list(rows)
+    width = max(len(label) for label, _ in lines)
+    return "\n".join(f"{label:<{width}}  {value}" for label, value in lines)

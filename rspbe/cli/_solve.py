@@ -1,0 +1,226 @@
+"""rspbe solve: one molecule, a scan, or frames."""
+
+import os
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from .._atomic import check_output
+from .._progress import stage, timed
+from .._team import Team
+from ..errors import InputError
+from ..io import _journal
+from ..io._wording import decimals, detail_rows, energy_rows, energy_text, model_text, molecule_text
+from ..molecule import Molecule
+from ..workflows.cost import checked_tolerance
+from ..workflows.frames import Average, map_frames
+from ..workflows.solvation import Solver, widest_cloud
+from . import _common
+from ._console import Console, table
+from ._failure import exit_status
+
+type _Record = dict[str, Any]
+
+_DOUBLE_ENDINGS = (".dx.gz", ".surface.vtu", ".surface.xdmf", ".residues.csv", ".points.csv")
+
+
+def _tagged(path: str, tags: Sequence[str]) -> str:
+    """x.dx becomes x.frame3.dx."""
+    ending = next((e for e in _DOUBLE_ENDINGS if path.lower().endswith(e)), Path(path).suffix)
+    return ".".join([path[: -len(ending)], *tags]) + path[-len(ending) :]
+
+
+class _Job:
+    """What is done for each molecule."""
+
+    def __init__(self, arguments: Namespace, team: Team) -> None:
+        self.arguments, self.models = arguments, _common.models(arguments)
+        checked_tolerance(arguments.tol)
+        with stage("reading"):
+            self._geometry = team.on_root(self._read_geometry) or {}
+            self._points = team.from_root(self._check_outputs)
+
+    def _read_geometry(self) -> dict[str, Any]:
+        mesh, surface = self.arguments.mesh, self.arguments.surface
+        return {
+            "mesh": mesh and io.read_mesh(mesh),
+            "surface": surface and io.read_surface(surface),
+        }
+
+    def _check_outputs(self) -> np.ndarray | None:
+        arguments = self.arguments
+        if arguments.resume:
+            others = [path for path in _common.input_files(arguments) if path != arguments.resume]
+            check_output(arguments.resume, [*others, *arguments.files])
+        if not (arguments.output or arguments.points):
+            return None
+        from ..io._outputs import ENDINGS
+        from ..io._tables import read_points
+
+        _common.check_outputs(arguments, ENDINGS)
+        if not arguments.points and any(
+            p.lower().endswith(".points.csv") for p in arguments.output
+        ):
+            raise InputError("a .points.csv file needs --points")
+        return read_points(arguments.points) if arguments.points else None
+
+    def paths(self, frame: int | None) -> list[list[str]]:
+        """The output files for each point of the scan."""
+        tags = [f"frame{frame}"] if frame else []
+        scan = [[f"salt{m.salt:g}"] for m in self.models] if len(self.models) > 1 else [[]]
+        return [[_tagged(path, tags + point) for path in self.arguments.output] for point in scan]
+
+    def key(self, molecule: Molecule) -> str:
+        arguments, points = self.arguments, self._points
+        settings = [arguments.tol, arguments.mesh_size, arguments.unit, *map(asdict, self.models)]
+        return _journal.frame_key(
+            molecule, [*settings, None if points is None else points.tolist()]
+        )
+
+    def records(self, molecule: Molecule, comm: Any, frame: int | None) -> Iterator[_Record]:
+        arguments, team, paths = self.arguments, Team(comm), self.paths(frame)
+        if arguments.output:
+            team.on_root(lambda: self._check_files(molecule, paths))
+        solver = Solver(
+            *(molecule, widest_cloud(self.models), arguments.tol),
+            mesh_size=arguments.mesh_size,
+            comm=comm,
+            **self._geometry,
+        )
+        for model, files in zip(self.models, paths, strict=True):
+            with timed() as timings:
+                solution = solver.solve(model)
+                record = solution.to_dict(arguments.unit) | {"file": molecule.source}
+                if files or self._points is not None:
+                    record |= self._write(solution, files, team)
+            yield record | {"timings": {name: round(t, 4) for name, t in timings.items()}}
+
+    def _check_files(self, molecule: Molecule, paths: list[list[str]]) -> None:
+        from ..io import _outputs
+
+        files = list(chain.from_iterable(paths))
+        _outputs.check_outputs(files, _outputs.ENDINGS, _common.input_files(self.arguments))
+        if any(path.lower().endswith(_outputs.MAP_ENDINGS) for path in files):
+            _outputs.map_grid(molecule, self.arguments.map_spacing, self.arguments.map_box)
+
+    @stage("output")
+    def _write(self, solution: Any, files: list[str], team: Team) -> _Record:
+        from ..io import _outputs, _tables
+
+        arguments, points, record = self.arguments, self._points, dict[str, Any]()
+        if maps := [path for path in files if path.lower().endswith(_outputs.MAP_ENDINGS)]:
+            grid = _outputs.map_grid(solution.molecule, arguments.map_spacing, arguments.map_box)
+            _outputs.write_maps(maps, solution, grid, arguments.map_potential)
+        tables = [path for path in files if path.lower().endswith(".points.csv")]
+        if points is not None:
+            rows = solution._evaluate(points, arguments.map_potential) * [1, -1, -1, -1]
+            team.on_root(lambda: [_tables.write_points(path, points, rows) for path in tables])
+            if not tables:
+                record["points"] = [
+                    {"position": point, "potential": row[0], "field": row[1:]}
+                    for point, row in zip(points.tolist(), rows.tolist(), strict=True)
+                ]
+        for path in files:
+            if path not in maps + tables:
+                _outputs.write(path, solution, unit=arguments.unit)
+        return record | {"files": files}
+
+
+def full_text(record: _Record, title: str) -> str:
+    rows = [(label, f"{value} {record['unit']}") for label, value in energy_rows(record)]
+    return f"{title}: {molecule_text(record)}\n{table([*rows, *detail_rows(record)])}"
+
+
+def line_text(record: _Record, scan: bool) -> str:
+    """One line of a scan or of frames."""
+    lead = "binding" if "binding_energy" in record else "solvation"
+    places = [f"frame {record['frame']}"] if "frame" in record else []
+    places += [f"salt {record['model']['salt']:g} M"] * scan
+    digits = decimals(record, lead)
+    names = ["coulomb", "total" if lead == "solvation" else "solvation", "nonpolar"]
+    parts = [f"{lead} {energy_text(record, lead)}"] + [
+        f"{name.replace('coulomb', 'Coulomb')} {record[f'{name}_energy']:.{digits}f}"
+        for name in names
+        if record[f"{name}_energy"] is not None
+    ]
+    return f"{', '.join(places)}: {', '.join(parts)} {record['unit']}"
+
+
+def _extras(record: _Record) -> str:
+    lines = [f"Wrote {', '.join(record['files'])}"] if record.get("files") else []
+    if "points" in record:
+        lines.append("x, y, z in Å; potential in kT/e; field in kT/(e Å)")
+        for point in record["points"]:
+            numbers = [*point["position"], point["potential"], *point["field"]]
+            lines.append(" ".join(f"{x:12.6g}" for x in numbers))
+    return "".join(f"\n{line}" for line in lines)
+
+
+def _single(job: _Job, molecule: Molecule, team: Team, console: Console) -> int:
+    console.warn(molecule.warnings)
+    scan = len(job.models) > 1
+    for index, record in enumerate(job.records(molecule, team.comm, None)):
+        text = line_text(record, True) if scan else full_text(record, molecule.source)
+        if scan and not index:
+            text = f"{molecule.source}: {molecule_text(record)}\nFirst model: {model_text(record)}\n{text}"
+        console.result(record, text + _extras(record))
+    return 0
+
+
+def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> int:
+    arguments, journal, scan = job.arguments, job.arguments.resume, len(job.models) > 1
+    if arguments.mesh or arguments.surface:
+        raise InputError("--mesh and --surface fit one structure, not several frames or --resume")
+    finished = team.from_root(lambda: _journal.open_journal(journal)) if journal else {}
+
+    def work(number: int, molecule: Molecule, comm: Any) -> list[_Record]:
+        key, files = job.key(molecule), list(chain.from_iterable(job.paths(number)))
+        if Team(comm).from_root(lambda: key in finished and all(map(os.path.exists, files))):
+            return [record | {"file": molecule.source} for record in finished[key]]
+        records = list(job.records(molecule, comm, number))
+        if journal:
+            Team(comm).on_root(lambda: _journal.record_frame(journal, key, records))
+        return records
+
+    averages, status, failed = defaultdict[int, Average](Average), 0, []
+    for frame in map_frames(work, source, team.comm, not arguments.share_frames):
+        if frame.error:
+            console.note(f"rspbe: error: frame {frame.number}: {frame.error}")
+            status, failed = max(status, exit_status(frame.error)), [*failed, frame.number]
+        for point, record in enumerate(frame.result or ()):
+            (average := averages[point]).add(record["solvation_energy"])
+            so_far = {
+                "count": average.count,
+                "mean": average.mean,
+                "standard_error": average.standard_error,
+            }
+            record = record | {"frame": frame.number, "average": so_far}
+            console.result(record, line_text(record, scan) + _extras(record))
+    for point, average in averages.items():
+        error = f", standard error {average.standard_error:.3g}" if average.count > 1 else ""
+        salt = f" at {job.models[point].salt:g} M" * scan
+        console.say(
+            f"Mean solvation energy of {average.count} frames{salt}: {average.mean:.6g}{error} {arguments.unit}"
+        )
+    if failed:
+        console.note(f"rspbe: failed frames: {', '.join(map(str, failed))}")
+    return status
+
+
+def run(arguments: Namespace, team: Team, console: Console) -> int:
+    job = _Job(arguments, team)
+    source = chain.from_iterable(_common.frames(path, arguments) for path in arguments.files)
+    with stage("reading"):
+        start = team.from_root(lambda: list(islice(source, 2)))
+    if len(start) > 1 or (arguments.resume and isinstance(start[0], Molecule)):
+        return _frames(job, chain(start, source), team, console)
+    if isinstance(start[0], InputError):
+        raise start[0]
+    return _single(job, start[0], team, console)

@@ -1,0 +1,107 @@
+"""A surface that the user brings, and the volume mesh around it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._cells import cell_list
+from .._checks import finite_array
+from .._team import Team, map_rows
+from ..errors import InputError
+from . import _gmsh, _repair, _topology, _triangles
+from ._sizing import Layout
+from ._surface_points import SurfacePoints, poisson_disc
+from ._volume_points import SURFACE, fill_volume
+from .mesh import TaggedMesh
+
+# A rotation by no special angle, so that rays miss the edges of axis-aligned surfaces.
+_TILT = np.linalg.qr(np.array([[0.83, 0.21, 0.52], [-0.37, 0.91, 0.13], [0.29, -0.43, 0.77]]))[0]
+
+
+class TriangleSurface:
+    """A closed surface of vertices (n, 3) in Å and triangles (t, 3), in any orientation.
+
+    Repeated vertices are merged. An open or self-crossing surface raises `InputError`.
+    """
+
+    def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
+        points = finite_array(vertices, "vertices", (None, 3))
+        given = finite_array(triangles, "triangles", (None, 3)).astype(np.int64)
+        if not len(given) or given.min() < 0 or given.max() >= len(points):
+            raise InputError(
+                "the surface has no triangles, or one with a vertex that does not exist"
+            )
+        self.vertices, merged = np.unique(points[given.ravel()] + 0.0, axis=0, return_inverse=True)
+        merged = merged.reshape(-1, 3)
+        self.triangles = merged[(merged != np.roll(merged, 1, axis=1)).all(axis=1)]
+        if len(self.triangles) < 4:
+            raise InputError("the surface is open: it has fewer than four triangles")
+        self._require_closed()
+        self._corners = corners = self.vertices[self.triangles]
+        self._lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        self.reach = self.probe = float(np.median(self._lengths))
+        centres = corners.mean(axis=1)
+        radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+        self._require_simple(centres, radii)
+        self._cells = cell_list(centres, 1.5 * self.reach, radii + self.reach)
+        self._tilted = corners @ _TILT
+        self._shadows = cell_list(self._tilted.mean(axis=1) * [1, 1, 0], self.reach, radii)
+
+    def _require_closed(self) -> None:
+        edges = np.sort(np.stack([self.triangles, np.roll(self.triangles, 1, axis=1)], 2), axis=2)
+        edges, counts = np.unique(edges.reshape(-1, 2), axis=0, return_counts=True)
+        if len(loose := edges[counts % 2 == 1]):
+            raise InputError(
+                f"the surface is open: {len(loose)} edges lack a second triangle, the first at "
+                + _place(self.vertices[loose[0]])
+            )
+
+    def _require_simple(self, centres: np.ndarray, radii: np.ndarray) -> None:
+        cells = cell_list(centres, 2 * self.reach, radii + self._lengths.max())
+        crossing = _triangles.crossing_triangles(self.triangles, self._corners, cells)
+        if crossing.any():
+            raise InputError(
+                f"the surface crosses itself: {crossing.sum()} triangles intersect others, the "
+                f"first at {_place(self._corners[crossing.argmax()])}"
+            )
+
+    def encloses(self, points: np.ndarray) -> np.ndarray:
+        """Which of the points (M, 3) lie within."""
+        arguments = self._tilted, self._shadows
+        return map_rows(lambda block: _triangles.enclosed(block @ _TILT, *arguments), points)
+
+    def _query(self, points: np.ndarray) -> tuple[np.ndarray]:
+        distance = _triangles.distances(points, self._corners, self._cells, self.reach)
+        return (np.where(self.encloses(points), -distance, distance),)
+
+    def _sample(self) -> SurfacePoints:
+        """Triangle centres, thinned to the density of the vertices."""
+        a, b, c = self._corners.transpose(1, 0, 2)
+        centres, normals = (a + b + c) / 3, np.cross(b - a, c - a)
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+        normals[self.encloses(centres + 1e-6 * self.reach * normals)] *= -1
+        spacing = 0.7 * np.maximum(self._lengths, 0.7 * self.reach)
+        kept = poisson_disc(centres, normals, 0.6 * spacing)
+        return SurfacePoints(centres[kept], normals[kept], spacing[kept])
+
+    def _tetrahedralise(self, layout: Layout, fill_cavities: bool) -> TaggedMesh:
+        """A mesh with these very triangles, or pieces of them, as its interface."""
+        if np.linalg.norm(self.vertices - layout.centre, axis=1).max() > 0.8 * layout.radius:
+            raise InputError("the surface is far from the atoms: are both in Å, in one frame?")
+        sample = self._sample()
+        points, sides = fill_volume(sample, self, layout, 0.7 * self.reach, Team())
+        volume, count = sides != SURFACE, len(self.vertices)
+        points = np.concatenate([self.vertices, points[volume]])
+        cells, steiner = _gmsh.tetrahedralise(points, self.triangles)
+        points = np.concatenate([points, steiner])
+        sides = np.pad(sides[volume], (count, len(steiner)), constant_values=SURFACE)
+        _repair.orient(points, cells)
+        cells = cells[_topology.order_by_lowest_vertex(cells, len(points))]
+        no_edges = np.zeros((0, 2), np.int64)
+        cells, inside = _repair.repair(points, sides, cells, no_edges, self.encloses, True)
+        return TaggedMesh.from_arrays(points, cells, inside, fill_cavities=fill_cavities)
+
+
+def _place(points: np.ndarray) -> str:
+    return "({:.2f}, {:.2f}, {:.2f}) Å".format(*points.mean(axis=0))

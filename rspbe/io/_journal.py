@@ -1,0 +1,65 @@
+"""A record of finished frames, from which an interrupted run resumes."""
+
+import fcntl
+import hashlib
+import json
+import os
+from typing import Any
+
+from .._atomic import PathLike
+from ..errors import InputError, ResourceError
+from ..molecule import Molecule
+
+FORMAT_NAME, FORMAT_VERSION = "rspbe-journal", 1
+
+
+def frame_key(molecule: Molecule, settings: Any) -> str:
+    """Equal keys mean equal atoms and settings, whatever the file or the frame's number."""
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+    for array in (molecule.positions, molecule.charges, molecule.radii):
+        digest.update(array.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _append(path: PathLike, entry: dict[str, Any]) -> None:
+    try:
+        with open(path, "ab+") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+            torn = file.read(1) not in (b"", b"\n")
+            file.write(b"\n" * torn + json.dumps(entry).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise ResourceError(f"cannot write {path}: {error.strerror}") from None
+
+
+def record_frame(path: PathLike, key: str, records: list[dict[str, Any]]) -> None:
+    """Safe to call from several processes at once."""
+    _append(path, {"key": key, "records": records})
+
+
+def open_journal(path: PathLike) -> dict[str, list[dict[str, Any]]]:
+    """The records of each finished frame by key. A missing journal is started."""
+    if not os.path.exists(path) or not os.path.getsize(path):
+        _append(path, {"format": FORMAT_NAME, "version": FORMAT_VERSION})
+    finished = {}
+    with open(path, "rb") as file:
+        try:
+            header = json.loads(file.readline(1000))
+            known, newer = header["format"] == FORMAT_NAME, header["version"] > FORMAT_VERSION
+        except (ValueError, KeyError, TypeError):
+            known = newer = False
+        if not known:
+            raise InputError(f"{path} is not an rspbe journal, and will not be changed")
+        if newer:
+            raise InputError(
+                f"{path} has format version {header['version']}: it needs a newer rspbe"
+            )
+        for line in file:
+            try:
+                entry = json.loads(line)
+                finished[entry["key"]] = entry["records"]
+            except (ValueError, KeyError, TypeError):
+                continue  # cut off by an interruption, so that frame is solved again
+    return finished

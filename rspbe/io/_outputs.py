@@ -1,0 +1,132 @@
+"""Write a solution in the format that a file's ending names."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._atomic import PathLike, check_output
+from .._checks import finite_array
+from .._numbers import positive
+from .._progress import stage
+from .._team import Team
+from ..errors import InputError
+from ..molecule import Molecule
+from ..tensor import Grid
+from . import _fields, _meshes, _tables
+from ._maps import MAP_ENDINGS, check_grid, write_map
+from ._page import write_page
+from ._picture import write_picture
+from ._pqr import write_pqr
+
+ENDINGS = (*MAP_ENDINGS, ".xdmf", ".vtu", ".csv", ".png", ".html", ".pqr")
+DEFAULT_MAP_SPACING = 0.5
+
+_MAP_MARGIN = 10.0  # Å
+_POINTS_PER_SLAB = 3_000_000
+
+
+def check_outputs(
+    paths: Sequence[PathLike], endings: Sequence[str], inputs: Sequence[PathLike]
+) -> None:
+    """Raise unless every path has one of the endings and can be written, harming no input."""
+    for path in paths:
+        if not str(path).lower().endswith(tuple(endings)):
+            raise InputError(f"cannot write {path}: the ending must be one of {', '.join(endings)}")
+        check_output(path, inputs)
+        if Path(path).suffix.lower() == ".xdmf":
+            check_output(Path(path).with_suffix(".h5"), inputs)
+
+
+def map_grid(
+    molecule: Molecule, spacing: float | None = None, box: ArrayLike | None = None
+) -> Grid:
+    """From the box's low corner; by default, 10 Å around the molecule at multiples of the spacing."""
+    spacing = positive(DEFAULT_MAP_SPACING if spacing is None else spacing, "the map's spacing")
+    if box is None:
+        return check_grid(Grid.covering(molecule.bounds, max(spacing, 1e-9), _MAP_MARGIN))
+    low, high = finite_array(np.reshape(box, -1), "the map's box", (6,)).reshape(2, 3)
+    if (low > high).any():
+        raise InputError("the map's box must be its low corner, then its high corner")
+    return check_grid(Grid(np.ceil((high - low) / max(spacing, 1e-9) - 1e-6) + 1, spacing, low))
+
+
+def potential_map(solution: Any, grid: Grid, part: str) -> np.ndarray | None:
+    """The potential on a grid, on rank 0. Collective."""
+    (x, y, z), plane = grid.axes, grid.shape[1] * grid.shape[2]
+    values = np.empty(grid.shape) if solution.comm.rank == 0 else None
+    for first in range(0, len(x), step := max(1, _POINTS_PER_SLAB // plane)):
+        slab = np.meshgrid(x[first : first + step], y, z, indexing="ij", copy=False)
+        found = solution.potential(np.stack(slab, axis=-1).reshape(-1, 3), part)
+        if values is not None:
+            values[first : first + step] = found.reshape(-1, len(y), len(z))
+    return values
+
+
+def write_maps(paths: Sequence[PathLike], solution: Any, grid: Grid, part: str) -> None:
+    values = potential_map(solution, check_grid(grid), part)
+    title = f"rspbe {part} potential in kT/e at {solution.model.temperature:g} K"
+
+    def write_all() -> None:
+        for path in paths:
+            write_map(path, grid, values, title=title, molecule=solution.molecule)  # type: ignore[arg-type]
+
+    Team(solution.comm).on_root(write_all)
+
+
+def _write_fields(path: PathLike, solution: Any) -> None:
+    on_surface = Path(path).stem.lower().endswith(".surface")
+    found = (_fields.surface_fields if on_surface else _fields.volume_fields)(solution)
+
+    def write_all() -> None:
+        assert found
+        tags = {} if on_surface else _meshes.region_data(found.inside)
+        _meshes.write_cells(path, found.nodes, found.cells, point_data=found.values, cell_data=tags)
+
+    Team(solution.comm).on_root(write_all)
+
+
+@stage("output")
+def write(
+    path: PathLike,
+    solution: Any,
+    *,
+    unit: str = "kJ/mol",
+    part: str = "total",
+    spacing: float | None = None,
+    box: ArrayLike | None = None,
+) -> None:
+    """Write a `Solution`, or a `Molecule` as .pqr. Collective for a solution.
+
+    ======================================  ====================================================
+    .dx, .dx.gz, .cube, .mrc                a map of `part` in kT/e, at `spacing` in a `box` (2, 3)
+    .xdmf, .vtu                             the mesh with its potentials
+    .surface.xdmf, .surface.vtu             the molecular surface with its potential
+    .csv, .residues.csv                     energies in `unit` by atom, or by residue
+    .png, .html                             a picture, or a page
+    .pqr                                    the atoms
+    ======================================  ====================================================
+    """
+    name = str(path).lower()
+    if isinstance(solution, Molecule):
+        check_outputs([path], [".pqr"], [solution.source])
+        return write_pqr(path, solution)
+    if not hasattr(solution, "potential"):
+        raise InputError(f"expected a Solution or a Molecule, not {type(solution).__name__}")
+    team, molecule = Team(solution.comm), solution.molecule
+    team.on_root(lambda: check_outputs([path], ENDINGS, [molecule.source]))
+    if name.endswith(MAP_ENDINGS):
+        write_maps([path], solution, map_grid(molecule, spacing, box), part)
+    elif name.endswith(".csv"):
+        table = _tables.energy_table(solution, unit, name.endswith(".residues.csv"))
+        team.on_root(lambda: _tables.write_table(path, *table))
+    elif name.endswith(".png"):
+        write_picture(path, solution, unit)
+    elif name.endswith(".html"):
+        write_page(path, solution, unit)
+    elif name.endswith(".pqr"):
+        team.on_root(lambda: write_pqr(path, molecule))
+    else:
+        _write_fields(path, solution)

@@ -1,0 +1,75 @@
+"""A picture of the surface, coloured by potential, beside a slice."""
+
+from typing import Any
+
+import numpy as np
+
+from .._atomic import PathLike, replacing
+from .._team import Team
+from ._fields import Collected, surface_fields
+from ._wording import energy_text
+
+COLOUR_LIMIT = 5.0  # kT/e
+_SLICE_PIXELS = 400
+_MARGIN = 8.0  # Å
+
+
+def _draw_surface(axes: Any, surface: Collected, colours: Any) -> None:
+    from matplotlib.collections import PolyCollection
+
+    triangles = surface.flat_triangles()
+    corners = surface.nodes[triangles]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+    order = np.flatnonzero(normals[:, 2] > -0.1)
+    order = order[np.argsort(corners[order, :, 2].mean(axis=1))]
+    light = 0.45 + 0.55 * np.clip(normals[order] @ [-0.3, 0.35, 0.887], 0, 1)
+    faces = colours.to_rgba(surface.values["potential"][triangles[order]].mean(axis=1))[:, :3]
+    faces *= light[:, None]
+    axes.add_collection(PolyCollection(corners[order, :, :2], fc=faces, ec=faces, linewidths=0.3))
+
+
+def _outline(surface: Collected, height: float) -> np.ndarray:
+    """The segments (s, 2, 2) in which the plane z = height cuts the surface."""
+    start = surface.nodes[surface.flat_triangles()]
+    end = np.roll(start, 1, axis=1)
+    cut = (start[..., 2] > height) != (end[..., 2] > height)
+    start, end = start[cut], end[cut]
+    share = (height - start[:, 2:]) / (end[:, 2:] - start[:, 2:])
+    return (start + share * (end - start))[:, :2].reshape(-1, 2, 2)
+
+
+def write_picture(path: PathLike, solution: Any, unit: str) -> None:
+    """Collective."""
+    low, high = solution.molecule.bounds + np.array([[-_MARGIN], [_MARGIN]])
+    height = float(np.sort(solution.molecule.positions[:, 2])[len(solution.molecule) // 2]) + 0.01
+    x, y = np.meshgrid(*np.linspace(low[:2], high[:2], _SLICE_PIXELS).T)
+    plane = solution.potential(np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)]))
+    surface = surface_fields(solution)
+
+    def draw() -> None:
+        from matplotlib import cm, colors
+        from matplotlib.collections import LineCollection
+        from matplotlib.figure import Figure
+
+        assert surface
+        scale = colors.LinearSegmentedColormap.from_list("", ["#d7191c", "white", "#2550d0"])
+        colours = cm.ScalarMappable(colors.Normalize(-COLOUR_LIMIT, COLOUR_LIMIT), scale)
+        figure = Figure(figsize=(10, 4.9), layout="constrained")
+        left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+        _draw_surface(left, surface, colours)
+        extent = low[0], high[0], low[1], high[1]
+        right.imshow(colours.to_rgba(plane.reshape(x.shape)), origin="lower", extent=extent)
+        right.add_collection(LineCollection(list(_outline(surface, height)), color="k", lw=0.9))
+        left.set(title="Molecular surface", xlabel="x (Å)", ylabel="y (Å)", aspect="equal")
+        right.set(title=f"Slice at z = {height:.1f} Å", xlabel="x (Å)")
+        figure.colorbar(
+            colours, ax=[left, right], label="potential (kT/e)", extend="both", shrink=0.8
+        )
+        figure.suptitle(
+            f"Solvation energy {energy_text(solution.to_dict(unit), 'solvation')} {unit}"
+        )
+        with replacing(path) as scratch:
+            figure.savefig(scratch, format="png", dpi=130)
+
+    Team(solution.comm).on_root(draw)

@@ -1,0 +1,116 @@
+"""CSV tables, and lists of points."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _limits, units
+from .._atomic import PathLike, replacing
+from ..errors import InputError
+from ..molecule import Molecule
+from ._text import display_name, read_lines
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # a spreadsheet would take these for formulas
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return f"{value:.12g}" if isinstance(value, float) else value
+
+
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+_RESIDUE_HEADER = ["residue_name", "chain", "residue_number", "insertion_code"]
+_ATOM_HEADER = ["atom", "name", *_RESIDUE_HEADER, "x", "y", "z", "charge"]
+
+
+def _residue_columns(molecule: Molecule) -> list[np.ndarray]:
+    labels = molecule.labels
+    return [labels.residue_names, labels.chains, labels.residue_numbers, labels.insertion_codes]
+
+
+def _atom_columns(molecule: Molecule) -> list[Any]:
+    names = range(1, len(molecule) + 1), molecule.labels.names
+    return [*names, *_residue_columns(molecule), *molecule.positions.T, molecule.charges]
+
+
+def first_atoms(molecule: Molecule) -> np.ndarray:
+    """The first atom of each residue."""
+    return np.unique(molecule.labels.residue_index(), return_index=True)[1]
+
+
+def energy_table(solution: Any, unit: str, by_residue: bool) -> tuple[list[str], list[Any]]:
+    """Each column of energies sums to the solvation energy. Collective."""
+    molecule, size = solution.molecule, units.energy_unit(unit, solution.model.temperature)
+    starts, residues = first_atoms(molecule), solution.residue_energies / size
+    if by_residue:
+        header = [*_RESIDUE_HEADER, "charge", "energy"]
+        columns = [column[starts] for column in _residue_columns(molecule)]
+        columns += [np.add.reduceat(molecule.charges, starts).round(9) + 0.0, residues]
+    else:
+        header = [*_ATOM_HEADER, "reaction_potential", "energy", "residue_energy"]
+        at_starts = np.full(len(molecule), "", object)
+        at_starts[starts] = residues
+        columns = [*_atom_columns(molecule), solution.atom_potentials]
+        columns += [solution.atom_energies / size, at_starts]
+    rows = [[*row, unit] for row in zip(*columns, strict=True)]
+    if solution.ion_energy:
+        share = solution.ion_energy / size
+        cells = {"residue_name": "mobile ions", "energy": share, "residue_energy": share}
+        rows.append([*(cells.get(name, "") for name in header), unit])
+    return [*header, "unit"], rows
+
+
+def write_forces(path: PathLike, molecule: Molecule, forces: np.ndarray, unit: str) -> None:
+    rows = zip(*_atom_columns(molecule), *forces.T, [f"{unit}/A"] * len(molecule), strict=True)
+    write_table(path, [*_ATOM_HEADER, "force_x", "force_y", "force_z", "unit"], rows)
+
+
+def write_points(path: PathLike, points: np.ndarray, rows: np.ndarray) -> None:
+    """`rows` holds the potential and the field."""
+    header = ["x", "y", "z", "potential", "field_x", "field_y", "field_z"]
+    write_table(path, header, np.column_stack([points, rows]))
+
+
+def read_points(path: PathLike) -> np.ndarray:
+    """Rows of x, y, z, split by spaces, commas or semicolons; titles may come before them."""
+    points: list[list[float]] = []
+    for number, line in read_lines(path):
+        text = line.partition("#")[0].replace('"', " ").replace("'", " ")
+        # With semicolons or tabs between the fields, a comma can only be a decimal point.
+        text = text.replace(",", "." if re.search(r"\d\s*[;\t]\s*[-+.\d]", text) else " ")
+        if not (words := text.replace(";", " ").split()):
+            continue
+        values = []
+        for word in words:
+            try:
+                values.append(float(word))
+            except ValueError:
+                continue
+        if not points and len(values) < min(2, len(words)):
+            if words[-3:] and [w.lower() for w in words] != ["x", "y", "z"]:
+                if sorted(w.lower() for w in words) == ["x", "y", "z"]:
+                    raise InputError(
+                        f"{display_name(path)}, line {number}: order the columns x, y, z"
+                    )
+            continue
+        if len(words) != 3 or len(values) != 3 or not np.isfinite(values).all():
+            raise InputError(
+                f"{display_name(path)}, line {number}: expected the three numbers x, y and z, "
+                f"not {line.strip()[:60]!r}"
+            )
+        if max(map(abs, values)) > _limits.MAX_COORDINATE:
+            raise InputError(
+                f"{display_name(path)}, line {number}: a coordinate is beyond the limit"
+            )
+        points.append(values)
+    if not points:
+        raise InputError(f"{display_name(path)} has no points")
+    return np.array(points)

@@ -1,0 +1,84 @@
+"""Results in words, from their JSON records: the same on the terminal and on a page."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+type Record = Mapping[str, Any]
+
+
+def decimals(record: Record, name: str) -> int:
+    """Enough for two digits of the error, or six of the energy."""
+    error, value = record.get(f"{name}_error"), record[f"{name}_energy"]
+    size = error / 10 if error else abs(value) / 1e5
+    return min(max(-math.floor(math.log10(size)), 1), 12) if size else 1
+
+
+def energy_text(record: Record, name: str) -> str:
+    digits, error = decimals(record, name), record.get(f"{name}_error")
+    text = f"{record[f'{name}_energy']:.{digits}f}"
+    return text if error is None else f"{text} ± {error:.{digits}f}"
+
+
+def energy_rows(record: Record) -> list[tuple[str, str]]:
+    """Labels and values, without the unit."""
+    lead = "binding" if "binding_energy" in record else "solvation"
+    labels = {
+        "solvation": {"coulomb_energy": "Coulomb energy E_N/ε_in", "total_energy": "Total"},
+        "binding": {"solvation_energy": "  solvation term", "coulomb_energy": "  Coulomb term"},
+    }[lead]
+    labels = {
+        "fixed_charge_term": "  fixed charges",
+        "field_term": "  field",
+        "mobile_ion_term": "  mobile ions",
+        **labels,
+        "nonpolar_energy": "Non-polar term",
+    }
+    digits = decimals(record, lead)
+    rows = [
+        (label, f"{record[k]:.{digits}f}")
+        for k, label in labels.items()
+        if record.get(k) is not None
+    ]
+    return [(f"{lead.capitalize()} energy", energy_text(record, lead)), *rows]
+
+
+def model_text(record: Record) -> str:
+    model = record["model"]
+    ions = ", ".join(f"{molar:g} M of {charge:+g}" for charge, molar in model["ion"])
+    parts = [
+        "nonlinear" if model["nonlinear"] else "linear",
+        f"ε {model['eps_in']:g} in, {model['eps_out']:g} out",
+        f"reference ε {model['eps_ref']:g}" * (model["eps_ref"] != model["eps_in"]),
+        ions or (f"{model['salt']:g} M salt" if model["salt"] else "no salt"),
+        f"ion radius {model['ion_radius']:g} Å" * bool(model["ionic_strength"]),
+        f"{model['temperature']:g} K",
+        f"probe {model['probe']:g} Å",
+        "cavities filled" * (model["cavities"] == "fill"),
+    ]
+    return "; ".join(filter(None, parts))
+
+
+def molecule_text(record: Record) -> str:
+    atoms = f"{record['atoms']:,} atom{'s' * (record['atoms'] != 1)}"
+    return f"{atoms}, net charge {round(record['net_charge'], 3) + 0.0:+g} e"
+
+
+def detail_rows(record: Record) -> list[tuple[str, str]]:
+    rows, mesh = [("Model", model_text(record))], record["mesh"]
+    if record.get("ions") and record["model"]["nonlinear"]:
+        excess = (f"{ion['excess']:+.3f} of {ion['charge']:+g}" for ion in record["ions"])
+        rows.append(("Excess ions", ", ".join(excess)))
+    if "area" in mesh:
+        text = f"{mesh['area']:,.1f} Å², enclosing {mesh['volume']:,.1f} Å³"
+        if mesh["cavities"]:
+            text += f"; cavities: {mesh['cavities']}"
+        if "accessible_area" in record:
+            text += f"; accessible {record['accessible_area']:,.1f} Å², {record['accessible_volume']:,.1f} Å³"
+        ranks = " × ".join(map(str, record["tensor"]["tucker_ranks"]))
+        sigma = record["tensor"]["sigma"]
+        rows.append(("Surface", text))
+        rows.append(
+            ("Method", f"{mesh['unknowns']:,} unknowns; σ {sigma:.2f} Å, Tucker ranks {ranks}")
+        )
+    return rows

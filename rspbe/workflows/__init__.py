@@ -1,0 +1,1 @@
+"""Solvation, binding, scans and frames. `rspbe` itself exports the public names."""

@@ -1,0 +1,55 @@
+"""How much memory this process and its siblings may still take."""
+
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+_CGROUP_FILES = {
+    "": ("", "memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+
+
+def _cgroup_room(membership: Path, mount: Path) -> Iterator[int]:
+    """The room under the limit of each control group above this process, of either version."""
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controllers, path = line.split(":", 2)
+        for controller in _CGROUP_FILES.keys() & controllers.split(","):
+            subfolder, limit, usage, cache = _CGROUP_FILES[controller]
+            own = Path(path.lstrip("/"))
+            for folder in (mount / subfolder / part for part in (own, *own.parents)):
+                try:
+                    room = int((folder / limit).read_text())
+                except (OSError, ValueError):
+                    continue  # no such group, or "max"
+                try:
+                    room -= int((folder / usage).read_text())
+                    words = (folder / "memory.stat").read_text().split()
+                    room += int(words[words.index(cache) + 1])  # the kernel frees this on demand
+                except (OSError, ValueError):
+                    pass
+                yield room
+
+
+def available_memory(
+    ranks_here: int = 1,
+    membership: Path = Path("/proc/self/cgroup"),
+    mount: Path = Path("/sys/fs/cgroup"),
+) -> int:
+    """Bytes on this node, within the limits of a container, a Slurm job and ulimit."""
+    own = psutil.Process().memory_info()
+    rooms = [psutil.virtual_memory().available, *_cgroup_room(membership, mount)]
+    for name, factor in [
+        ("SLURM_MEM_PER_NODE", "1"),
+        ("SLURM_MEM_PER_CPU", os.environ.get("SLURM_CPUS_ON_NODE", str(ranks_here))),
+    ]:
+        megabytes = os.environ.get(name, "")
+        if megabytes.isdecimal() and factor.isdecimal() and int(megabytes):
+            rooms.append(int(megabytes) * int(factor) * 2**20 - ranks_here * own.rss)
+    for kind, used in [(resource.RLIMIT_AS, own.vms), (resource.RLIMIT_DATA, own.rss)]:
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            rooms.append(ranks_here * (limit - used))
+    return max(min(rooms), 0)

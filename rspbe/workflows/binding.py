@@ -1,0 +1,131 @@
+"""The binding energy of rigid parts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._progress import timed
+from .._team import Team
+from ..errors import InputError
+from ..model import Model
+from ..molecule import Molecule
+from ._difference import Difference, Term, close_pairs
+from ._world import communicator
+from .cost import DEFAULT_TOLERANCE, checked_tolerance
+from .result import Binding
+from .solvation import checked_inputs, coulomb_energy, nonpolar, widest_cloud
+
+_OVERLAP = 0.55  # of the sum of two radii: hydrogen bonds and metal sites stay above it
+_COULOMB_TOLERANCE = 1e-8
+
+
+def split_chains(whole: Molecule, chains: Sequence[str]) -> list[Molecule]:
+    """One part for each entry, such as "A", or "H+L" for two chains together."""
+    present = list(dict.fromkeys(whole.labels.chains.tolist()))
+    groups = [[name.strip() for name in entry.split("+")] for entry in chains]
+    named = [name for group in groups for name in group]
+    for name in named:
+        if name not in present or not name:
+            known = ", ".join(filter(None, present)) or "none"
+            raise whole._error(f"there is no chain {name!r}; the chains are: {known}")
+        if named.count(name) > 1:
+            raise InputError(f"chain {name!r} is named twice")
+    parts = [whole.select(np.isin(whole.labels.chains, group)) for group in groups]
+    notes = list(whole.notes)
+    if rest := [repr(name) for name in present if name not in named]:
+        count = len(whole) - sum(map(len, parts))
+        notes.append(f"{count} atoms are in no part and were left out: chain {', '.join(rest)}")
+    return [replace(part, notes=tuple(notes)) for part in parts]
+
+
+def _checked_parts(parts: Molecule | Sequence[Molecule], chains: Sequence[str] | None) -> list:
+    if isinstance(parts, Molecule) != (chains is not None):
+        raise InputError("give either a list of parts, or one complex and its chains")
+    if isinstance(parts, Molecule):
+        parts = split_chains(parts, chains.split(",") if isinstance(chains, str) else chains or ())
+    if len(parts) < 2:
+        raise InputError("a binding energy needs at least two parts")
+    for part in parts:
+        checked_inputs(part, None)
+        part._require_volume()
+    for (a, first), (b, second) in combinations(enumerate(parts, 1), 2):
+        i, j, distance = close_pairs(first, second, 0.0)
+        clash = np.flatnonzero(distance <= _OVERLAP * (first.radii[i] + second.radii[j]))
+        if len(clash):
+            k = clash[distance[clash].argmin()]
+            raise InputError(
+                f"parts {a} and {b} overlap: {first.describe_atom(i[k])} and "
+                f"{second.describe_atom(j[k])} are {distance[k]:.2f} Å apart"
+            )
+    return list(parts)
+
+
+def _bindings(
+    parts: list[Molecule], models: list[Model], tol: float, mesh_size: float | None, comm: Any
+) -> Iterator[Binding]:
+    whole, model = Molecule.join(parts), widest_cloud(models)
+    if model.eps_ref not in (None, model.eps_in):
+        raise InputError("a binding energy in the solvent has no reference state: drop eps_ref")
+    with timed() as timings:
+        terms = [Term(1, whole, model), *(Term(-1, part, model) for part in parts)]
+        difference = Difference(terms, Team(communicator(comm)), checked_tolerance(tol), mesh_size)
+        coulomb = sum(
+            term.factor * coulomb_energy(term.molecule, model.eps_in, _COULOMB_TOLERANCE)
+            for term in terms
+        )
+        apolar = [term.factor * n.energy for term in terms if (n := nonpolar(term.molecule, model))]
+    for each in models:
+        with timed() as more:
+            outcome, _ = difference.solve([each] * len(terms), coulomb, keep=len(models) > 1)
+        yield Binding(
+            atoms=len(whole),
+            net_charge=whole.net_charge,
+            model=each,
+            converged=not outcome.shortfall,
+            warnings=(*whole.warnings, *filter(None, [outcome.shortfall])),
+            timings={name: timings.get(name, 0) + more.get(name, 0) for name in timings | more},
+            solvation_energy=outcome.value,
+            coulomb_energy=coulomb,
+            binding_error=outcome.error,
+            nonpolar_energy=sum(apolar) if apolar else None,
+            mesh_size=outcome.sizes[0],
+        )
+        timings = {}
+
+
+def bind(
+    parts: Molecule | Sequence[Molecule],
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    *,
+    chains: Sequence[str] | None = None,
+    mesh_size: float | None = None,
+    comm: Any = None,
+) -> Binding:
+    """The energy of the complex less that of its parts. Collective.
+
+    `parts` are molecules in their bound positions, or one complex with `chains` such as
+    ["A", "H+L"]. `tol` is relative to the binding energy or to the solvation energy of the part
+    that has the least, whichever is larger.
+    """
+    molecules = _checked_parts(parts, chains)
+    return next(_bindings(molecules, [checked_inputs(molecules[0], model)], tol, mesh_size, comm))
+
+
+def scan_binding(
+    parts: Molecule | Sequence[Molecule],
+    salts: Iterable[float],
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    *,
+    chains: Sequence[str] | None = None,
+    mesh_size: float | None = None,
+    comm: Any = None,
+) -> Iterator[Binding]:
+    """Yield `bind` for each concentration of 1:1 salt in mol/L, on one set of meshes."""
+    molecules = _checked_parts(parts, chains)
+    models = [replace(checked_inputs(molecules[0], model), salt=salt, ion=()) for salt in salts]
+    return _bindings(molecules, models, tol, mesh_size, comm) if models else iter(())

@@ -1,0 +1,149 @@
+"""Choose mesh sizes for a tolerance, and predict what they cost.
+
+The coefficients are fits to the runs of benchmarks/accuracy.py and benchmarks/size.py.
+"""
+
+import math
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._numbers import positive
+from .._team import Team
+from ..errors import ResourceError, ToleranceError
+from ..geometry._mesher import Mesher
+from ..model import Model
+from ..molecule import Molecule
+from ._memory import available_memory
+
+DEFAULT_TOLERANCE = 0.005
+LOWEST_TOLERANCE = 1e-5
+COARSE_RATIO = 1.5
+
+_DEFAULT_MESH_SIZE = 0.9  # Å: meets the default tolerance for a typical protein
+_COARSEST_MESH_SIZE = 1.0  # Å: beyond, the companion mesh no longer resolves the probe
+_FEWEST_UNKNOWNS = 25_000  # cost less than starting the program
+
+_PROCESS_BYTES = 290e6
+_BYTES_PER_UNKNOWN = 1100
+_MESH_BYTES_PER_UNKNOWN = 200  # on the rank that tetrahedralises
+_ION_BYTES_PER_UNKNOWN = 150
+_START_SECONDS = 1.3
+_SERIAL_SECONDS_PER_UNKNOWN = 3e-6
+_SECONDS_PER_UNKNOWN = 9e-6
+
+
+def checked_tolerance(tol: float) -> float:
+    if positive(tol, "tol", 0.5) < LOWEST_TOLERANCE:
+        raise ToleranceError(
+            f"a tolerance of {tol:g} cannot be reached: the lowest is {LOWEST_TOLERANCE:g}"
+        )
+    return float(tol)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a solve is expected to take if its first meshes meet the tolerance.
+
+    `seconds` is for a warm start on the machine of docs/performance.md, and `memory` is in bytes
+    for all ranks together.
+    """
+
+    mesh_size: float
+    unknowns: int
+    seconds: float
+    memory: int
+
+
+@dataclass(frozen=True)
+class CostModel:
+    weighted_area: float
+    solvent_coarsening: float
+    model: Model
+
+    @classmethod
+    def of(cls, mesher: Mesher, model: Model) -> "CostModel":
+        return cls(mesher.weighted_area, mesher.layout.solvent_coarsening, model)
+
+    def unknowns(self, mesh_size: float) -> float:
+        """Those next to the surface, the graded ones behind them, and those of the far solvent."""
+        area, solvent = self.weighted_area, (2 / self.solvent_coarsening) ** 2.6
+        near = area * (12.0 * mesh_size**-2 + 10.0 * mesh_size**-2.7) * (0.85 + 0.15 * solvent)
+        return near + 2500 * solvent * mesh_size**-2.1
+
+    def mesh_sizes(self, tol: float) -> list[float]:
+        """The fine mesh and its coarse companion."""
+        size = min(_DEFAULT_MESH_SIZE * (tol / DEFAULT_TOLERANCE) ** (1 / 3), _COARSEST_MESH_SIZE)
+        while self.unknowns(size) < _FEWEST_UNKNOWNS or self.weighted_area < 400 * size**2:
+            size *= 0.9
+        return [size, COARSE_RATIO * size]
+
+    def working_memory(self, sizes: Sequence[float]) -> tuple[float, float]:
+        """Bytes that are spread over the ranks, and bytes on the rank that meshes."""
+        model, unknowns = self.model, sum(map(self.unknowns, sizes))
+        each = _BYTES_PER_UNKNOWN * (1.0 if model.eps_ref in (None, model.eps_in) else 1.6)
+        if model.kappa:
+            each += _ION_BYTES_PER_UNKNOWN * (4 if model.nonlinear else 1)
+        return each * unknowns, _MESH_BYTES_PER_UNKNOWN * self.unknowns(min(sizes))
+
+    def estimate(self, sizes: Sequence[float], ranks: int) -> Estimate:
+        each = _SECONDS_PER_UNKNOWN * (1.2 if self.model.kappa else 1) / ranks
+        each *= 2.5 if self.model.nonlinear and self.model.kappa else 1
+        seconds = sum(map(self.unknowns, sizes)) * (each + _SERIAL_SECONDS_PER_UNKNOWN)
+        memory = ranks * _PROCESS_BYTES + self.working_memory(sizes)[0]
+        return Estimate(
+            sizes[0], round(self.unknowns(sizes[0])), _START_SECONDS + seconds, int(memory)
+        )
+
+    def require_memory(self, sizes: Sequence[float], team: Team, tol: float | None) -> None:
+        """Raise `ResourceError`, naming a way out, unless every node has room. Collective."""
+        nodes = team.gather(platform.node())
+        here = nodes.count(platform.node())
+        room = min(team.gather(available_memory(here) * team.size / here))  # for the whole job
+        on_one_node = here == team.size
+
+        def fits(trial: Sequence[float]) -> bool:
+            spread, serial = self.working_memory(trial)
+            return spread + (0 if on_one_node else serial * team.size / here) <= room
+
+        if all(team.gather(fits(sizes))):
+            return
+        spread, serial = self.working_memory(sizes)
+        remedies = []
+        if tol is not None:
+            looser = (t * 10.0**e for e in range(-5, -1) for t in (1, 2, 5, 7))
+            if fitting := next((t for t in looser if t > tol and fits(self.mesh_sizes(t))), None):
+                remedies.append(f"--tol {fitting:g}")
+        if not remedies:
+            larger = (round(sizes[0] * 1.1**k, 2) for k in range(1, 100))
+            if size := next((h for h in larger if h <= 1.5 and fits([h])), None):
+                remedies.append(f"--mesh-size {size:g}")
+        node_room = room * here / team.size
+        if node_room > 1.2 * serial:
+            count = max(math.ceil(spread / (node_room - serial)), len(set(nodes)) + 1)
+            remedies.append(f"{count * here} ranks on {count} such nodes")
+        raise ResourceError(
+            f"this job needs about {spread / 1e9:.2g} GB more memory, but {room / 1e9:.2g} GB is "
+            "available. " + (f"It would fit with {' or '.join(remedies)}" if remedies else
+            "No tolerance or rank count fits: it needs a node with more memory")
+        )  # fmt: skip
+
+
+def estimate(
+    molecule: Molecule,
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    *,
+    mesh_size: float | None = None,
+    ranks: int = 1,
+) -> Estimate:
+    """The expected time and memory of `solve`, from the surface alone. Needs no DOLFINx or MPI."""
+    model = model or Model()
+    cost = CostModel.of(Mesher(molecule, model, Team()), model)
+    return cost.estimate(first_sizes(cost, tol, mesh_size), int(positive(ranks, "ranks")))
+
+
+def first_sizes(cost: CostModel, tol: float, mesh_size: float | None) -> list[float]:
+    if mesh_size is None:
+        return cost.mesh_sizes(checked_tolerance(tol))
+    return [max(positive(mesh_size, "the mesh size", 100), 1e-4)]

@@ -1,0 +1,111 @@
+"""One solve for each frame of a trajectory."""
+
+import gc
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from .._team import Team
+from ..errors import Error, InputError
+from ..model import Model
+from ..molecule import Molecule
+from ._world import communicator
+from .cost import DEFAULT_TOLERANCE, checked_tolerance
+from .result import Result
+from .solvation import solve
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The `result` of frame `number`, counted from 1, or the `error` that it met."""
+
+    number: int
+    result: Any = None
+    error: Error | None = None
+
+
+class Average:
+    """The running mean and standard error of independent samples."""
+
+    def __init__(self, samples: Iterable[float] = ()) -> None:
+        self.count, self.mean, self._squares = 0, 0.0, 0.0
+        for sample in samples:
+            self.add(sample)
+
+    def add(self, sample: float) -> None:
+        self.count += 1
+        step = sample - self.mean
+        self.mean += step / self.count
+        self._squares += step * (sample - self.mean)
+
+    @property
+    def standard_error(self) -> float | None:
+        return math.sqrt(self._squares / (self.count - 1) / self.count) if self.count > 1 else None
+
+
+def map_frames(
+    work: Callable[[int, Any, Any], Any], frames: Iterable[Any], comm: Any, whole_frames: bool
+) -> Iterator[Frame]:
+    """Call work(number, frame, comm) for the frames that rank 0 reads. Collective.
+
+    With `whole_frames` each rank takes a frame of its own; otherwise all share each frame.
+    A frame may be the `Error` that reading it met.
+    """
+    from mpi4py import MPI
+
+    team, done = Team(comm), 0
+    source = iter(frames if team.rank == 0 else ())
+
+    def attempt(number: int, frame: Any, ranks: Any) -> Frame:
+        if isinstance(frame, Error):
+            return Frame(number, error=frame)
+        try:
+            return Frame(number, work(number, frame, ranks))
+        except Error as error:
+            return Frame(number, error=type(error)(*error.args))  # its traceback holds the mesh
+        finally:
+            _collect(ranks)
+
+    while batch := team.from_root(lambda: list(islice(source, team.size if whole_frames else 1))):
+        if len(batch) == 1:
+            yield attempt(done + 1, batch[0], comm)
+        else:
+            mine = batch[team.rank : team.rank + 1]
+            results = [attempt(done + team.rank + 1, frame, MPI.COMM_SELF) for frame in mine]
+            yield from (frame for rank in team.gather(results) for frame in rank)
+        done += len(batch)
+
+
+def _collect(comm: Any) -> None:
+    """Meshes hold reference cycles, and PETSc frees shared objects only when asked."""
+    from petsc4py import PETSc
+
+    gc.collect()
+    PETSc.garbage_cleanup(comm)
+
+
+def solve_frames(
+    frames: Iterable[Molecule],
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    *,
+    mesh_size: float | None = None,
+    comm: Any = None,
+    whole_frames: bool = True,
+) -> Iterator[Frame]:
+    """Yield a `Frame` with a `Result` for each molecule, as it is ready. Collective.
+
+    Only rank 0 reads `frames`. A frame that fails has an `error`, and the rest go on. With
+    `whole_frames` each rank takes a frame of its own, which is fastest; without, all ranks share
+    each frame, which needs the least memory.
+    """
+    if not isinstance(model, Model | None):
+        raise InputError(f"expected a Model, not {type(model).__name__}")
+    tol = checked_tolerance(tol)
+
+    def work(_: int, molecule: Molecule, ranks: Any) -> Result:
+        return solve(molecule, model, tol, mesh_size=mesh_size, comm=ranks).summary()
+
+    return map_frames(work, frames, communicator(comm), whole_frames)

@@ -1,0 +1,125 @@
+"""A solved molecule: its energies, and its potential wherever it is wanted."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import finite_array
+from .._progress import stage
+from .._team import Team
+from ..errors import ComputationError
+from ..molecule import Molecule
+from ._refinement import extrapolate
+from .result import Result
+
+if TYPE_CHECKING:
+    from ..fem._potential import Potential
+    from ._meshes import Level
+
+_ATOM_TENSOR_TOLERANCE = 1e-6
+_LARGEST_REMAINDER = 0.003  # of the terms' size
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Solution(Result):
+    """A `Result` with the potential behind it, in kT/e.
+
+    Under MPI, the methods and the properties below are collective.
+    """
+
+    molecule: Molecule
+    _sizes: Sequence[float]
+    _levels: Sequence[Level]
+
+    @property
+    def comm(self) -> Any:
+        return self._levels[0].solvated.problem.domain.comm
+
+    @functools.cached_property
+    def _potential(self) -> Potential:
+        from ..fem._potential import Potential
+
+        return Potential(self._levels[0].solvated, self.molecule, self.tensor.sigma)
+
+    @stage("potential")
+    def _evaluate(self, points: ArrayLike, part: str) -> np.ndarray:
+        team = Team(self.comm)
+        mine = team.together(lambda: finite_array(points, "points", (None, 3)))
+        marks = team.gather((len(mine), mine.sum(), mine[:3].tobytes()))
+        if len(set(marks)) == 1:
+            return self._potential.evaluate(mine, part)
+        first = sum(count for count, *_ in marks[: team.rank])
+        return self._potential.evaluate(team.join(mine), part)[first : first + len(mine)]
+
+    def potential(self, points: ArrayLike, part: str = "total") -> np.ndarray:
+        """The potential (M,) in kT/e at any points (M, 3) in Å.
+
+        `part` is "total"; "reaction", the total less U = Σ z/(ε_in r); or "long-range", the total
+        less the short range of U, which is smooth at the charges. At a charge, the total leaves
+        out that charge's own infinite term.
+        """
+        return self._evaluate(points, part)[:, 0]
+
+    def field(self, points: ArrayLike, part: str = "total") -> np.ndarray:
+        """Minus the gradient of `potential`, shape (M, 3), in kT/(e·Å)."""
+        return -self._evaluate(points, part)[:, 1:]
+
+    @property
+    def regular_potential(self) -> Any:
+        """u^r, a `dolfinx.fem.Function`. The total is u^r outside, and u^r + u^h + U inside."""
+        return self._potential.regular
+
+    @property
+    def harmonic_potential(self) -> Any:
+        """u^h, a `dolfinx.fem.Function`. It has a meaning in the molecule's cells only."""
+        return self._potential.harmonic
+
+    @property
+    def cell_tags(self) -> Any:
+        """`dolfinx.mesh.MeshTags` of those functions' mesh: 1 in the molecule, 2 in the solvent."""
+        return self._potential.domain.cell_tags
+
+    @functools.cached_property
+    def atom_potentials(self) -> np.ndarray:
+        """The reaction potential (N,) at each atom in kT/e, less that of the reference state."""
+        with stage("atoms"):
+            values = extrapolate(self._sizes, [self._at_atoms(level) for level in self._levels])
+        # The sum is an identity, up to the tensor's error, which is shared out by charge.
+        charges, half = self.molecule.charges, self.model.thermal_energy / 2
+        remainder = self.solvation_energy - self.ion_energy - half * (charges @ values)
+        if abs(remainder) > _LARGEST_REMAINDER * self._levels[0].magnitude:
+            raise ComputationError(f"the atoms' energies miss the total by {remainder:.3g} kJ/mol")
+        return values + remainder / half * charges / (charges @ charges or 1.0)
+
+    def _at_atoms(self, level: Level) -> np.ndarray:
+        problem, positions = level.solvated.problem, self.molecule.positions.copy()
+        inside, values = problem.encloses(positions), np.zeros(len(positions))
+        for sign, state in [(1, level.solvated), (-1, level.reference)]:
+            if state and inside.any():
+                reaction = problem.reaction_at(state, positions[inside], _ATOM_TENSOR_TOLERANCE)
+                values[inside] += sign * reaction
+            if state and not inside.all():  # uncharged atoms of radius 0 can lie in the solvent
+                potential = type(self._potential)(state, self.molecule, self.tensor.sigma)
+                values[~inside] += sign * potential.evaluate(positions[~inside], "reaction")[:, 0]
+        return values
+
+    @property
+    def atom_energies(self) -> np.ndarray:
+        """½ z × `atom_potentials` (N,) in kJ/mol. With `ion_energy`, they sum to the solvation."""
+        return self.model.thermal_energy / 2 * self.molecule.charges * self.atom_potentials
+
+    @property
+    def residue_energies(self) -> np.ndarray:
+        """`atom_energies`, summed over each residue of `molecule.labels.residue_index()`."""
+        return np.bincount(self.molecule.labels.residue_index(), self.atom_energies)
+
+    @property
+    def ion_energy(self) -> float:
+        """The part of a nonlinear solvation energy that belongs to no atom, in kJ/mol."""
+        return self.solvation_energy - self.terms.fixed_charge / 2 if self.terms else 0.0

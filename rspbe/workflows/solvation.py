@@ -1,0 +1,257 @@
+"""The solvation energy of one molecule, to a tolerance."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from .. import units
+from .._progress import stage, timed
+from .._team import Team
+from ..errors import InputError
+from ..geometry import TaggedMesh, TriangleSurface
+from ..geometry._mesher import Mesher
+from ..geometry._sizing import Layout
+from ..geometry.surface import InflatedBalls
+from ..model import Model
+from ..molecule import Molecule
+from ..particles import CoulombPotential
+from ._refinement import Evaluation, extrapolate, refine
+from ._world import communicator
+from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_sizes
+from .result import FreeEnergyTerms, MeshSummary, Nonpolar, TensorSummary
+from .solution import Solution
+
+if TYPE_CHECKING:
+    from ._meshes import Level, Meshes
+
+_NEGLIGIBLE_ENERGY = 0.05  # kJ/mol
+_CANCELLATION = 0.02  # an energy below this share of its terms counts as that share
+_NOISE = 4e-4  # relative, at a mesh size of 1 Å
+
+
+@stage("coulomb")
+def coulomb_energy(molecule: Molecule, eps_in: float, tol: float = 1e-6) -> float:
+    """E_N/ε_in in kJ/mol."""
+    molecule._require_distinct_charges()
+    potential = CoulombPotential(molecule.positions, molecule.charges, tol)
+    return units.COULOMB * potential.energy() / eps_in
+
+
+def nonpolar(molecule: Molecule, model: Model) -> Nonpolar | None:
+    if not (model.gamma or model.pressure):
+        return None
+    with stage("surface"):
+        area, volume = InflatedBalls(molecule, model.probe, margin=0.1).area_and_volume()
+    return Nonpolar(model.gamma * area + model.pressure * volume, area, volume)
+
+
+def checked_inputs(molecule: Molecule, model: Model | None) -> Model:
+    if not isinstance(molecule, Molecule):
+        raise InputError(f"expected a Molecule, not {type(molecule).__name__}: see rspbe.read")
+    if not isinstance(model, Model | None):
+        raise InputError(f"expected a Model, not {type(model).__name__}")
+    molecule._require_distinct_charges()
+    return model or Model()
+
+
+class Solver:
+    """Solves one geometry again and again, and keeps what still holds.
+
+    New charges keep the meshes, the matrices and the preconditioners. New ions also keep the
+    tensor. The arguments are those of `solve`, and every call is collective.
+    """
+
+    def __init__(
+        self,
+        molecule: Molecule,
+        model: Model | None = None,
+        tol: float = DEFAULT_TOLERANCE,
+        *,
+        mesh_size: float | None = None,
+        mesh: TaggedMesh | None = None,
+        surface: TriangleSurface | None = None,
+        comm: Any = None,
+    ) -> None:
+        self.molecule, self.model = molecule, checked_inputs(molecule, model)
+        self.tol, self._mesh_size = checked_tolerance(tol), mesh_size
+        self._team = Team(communicator(comm))
+        self._given = self._team.from_root(lambda: _check_geometry(mesh_size, mesh, surface))
+        self._mesh, self._surface = mesh, surface
+        self._meshes: Meshes | None = None
+        self._coulomb = functools.lru_cache(1)(lambda molecule: coulomb_energy(molecule, 1.0))
+
+    def _prepare(self, molecule: Molecule, model: Model) -> Meshes:
+        """Keep the meshes if they suit this model, and else start afresh."""
+        layout = Layout.of(molecule, model)
+        geometry = model.probe, model.cavities, model.ion_radius
+        if self._meshes and geometry == self._geometry and self._layout.serves(layout):
+            return self._meshes
+        if (own := Layout.of(molecule, self.model)).serves(layout):
+            layout = own  # so that the points of a scan all share the first mesh
+        self._meshes, self._geometry, self._layout = None, geometry, layout
+        if not self._given:
+            self._mesher = Mesher(molecule, model, self._team, layout)
+            self._sizes = first_sizes(CostModel.of(self._mesher, model), self.tol, self._mesh_size)
+        with stage("start-up"):
+            from ._meshes import Meshes, user_mesh
+        meshes = Meshes(molecule, model, self._team.comm, self.tol)
+        if self._given:
+            mesh = user_mesh(molecule, model, self._mesh, self._surface, self._team)
+            self._sizes = meshes.adopt(mesh)
+        self._meshes = meshes
+        return meshes
+
+    _geometry: tuple[float, str, float]
+    _layout: Layout
+
+    def solve(self, model: Model | None = None, *, charges: ArrayLike | None = None) -> Solution:
+        """Solve with another model or other charges (N,); the defaults are the solver's own."""
+        molecule = self.molecule if charges is None else self.molecule.with_charges(charges)
+        model = checked_inputs(molecule, self.model if model is None else model)
+        with timed() as timings:
+            meshes, levels = self._prepare(molecule, model), []
+            if charges is not None and not self._given:
+                self._mesher.require_inside(molecule)
+
+            def evaluate(sizes: list[float]) -> Evaluation:
+                if missing := meshes.missing(sizes):
+                    tol = None if self._mesh_size else self.tol
+                    CostModel.of(self._mesher, model).require_memory(missing, self._team, tol)
+                    meshes.build(self._mesher, sizes)
+                levels[:] = meshes.solve(sizes, molecule, model)
+                size = max(abs(levels[0].energy), _CANCELLATION * levels[0].magnitude)
+                return Evaluation(
+                    [level.energy for level in levels],
+                    noise=size * (_NOISE * sizes[0] ** 3 + self.tol / 100),
+                    allowed=self.tol * max(size, _NEGLIGIBLE_ENERGY),
+                    shape_errors=[
+                        level.shape_error(self._mesher.surface) for level in levels if levels[1:]
+                    ],
+                )
+
+            outcome = refine(evaluate, self._sizes)
+            self._sizes = sizes = outcome.sizes
+            coulomb, apolar = self._coulomb(molecule) / model.eps_in, nonpolar(molecule, model)
+        warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
+        if not outcome.shortfall and (outcome.error or 0) > self.tol * abs(outcome.value):
+            warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
+        problem, tensor = levels[0].solvated.problem, levels[0].tensor
+        domain, (area, volume) = problem.domain, problem.area_and_volume
+        clouds = [level.solvated.cloud.excess for level in levels if level.solvated.cloud]
+        return Solution(
+            atoms=len(molecule),
+            net_charge=molecule.net_charge,
+            model=model,
+            converged=not outcome.shortfall,
+            warnings=tuple(warnings),
+            timings=timings,
+            solvation_energy=outcome.value,
+            solvation_error=outcome.error,
+            coulomb_energy=coulomb,
+            mesh=MeshSummary(
+                domain.cell_count, domain.unknowns, area, volume, domain.cavities, sizes[0] or None
+            ),
+            tensor=TensorSummary(float(tensor.sigma or 0), tensor.tucker_ranks),
+            ion_excess=tuple(extrapolate(sizes, clouds).tolist()) if clouds else (),
+            terms=_terms(sizes, levels, outcome.value) if model.nonlinear else None,
+            nonpolar=apolar,
+            molecule=molecule,
+            _sizes=sizes,
+            _levels=levels,
+        )
+
+
+def _check_geometry(mesh_size: float | None, mesh: Any, surface: Any) -> bool:
+    if sum(option is not None for option in (mesh_size, mesh, surface)) > 1:
+        raise InputError("give at most one of a mesh size, a mesh and a surface")
+    if not isinstance(mesh, TaggedMesh | None) or not isinstance(surface, TriangleSurface | None):
+        raise InputError("mesh and surface must come from rspbe.read_mesh and rspbe.read_surface")
+    return mesh is not None or surface is not None
+
+
+def _terms(sizes: Sequence[float], levels: Sequence[Level], energy: float) -> FreeEnergyTerms:
+    """The energy is ½ Σ z u − ½ ∫ ρ u − the osmotic term, which gives each part."""
+    states = [level.solvated for level in levels]
+    osmotic, interaction = (
+        float(extrapolate(sizes, [s.scale * getattr(s.cloud, name, 0.0) for s in states]))
+        for name in ("osmotic", "interaction")
+    )
+    fixed = 2 * (energy + osmotic) - interaction
+    return FreeEnergyTerms(fixed, (interaction - fixed) / 2, -osmotic)
+
+
+def solve(
+    molecule: Molecule,
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    *,
+    mesh_size: float | None = None,
+    mesh: TaggedMesh | None = None,
+    surface: TriangleSurface | None = None,
+    comm: Any = None,
+) -> Solution:
+    """Solve the Poisson-Boltzmann equation. Collective, with the same molecule on every rank.
+
+    Parameters
+    ----------
+    tol
+        The wanted relative error of the solvation energy.
+    mesh_size, mesh, surface
+        Instead, solve once, with no error estimate: at this surface spacing in Å, or on the
+        user's own mesh or surface, which only rank 0 needs to have.
+    comm
+        An mpi4py communicator; by default all ranks.
+    """
+    options: dict[str, Any] = {"mesh_size": mesh_size, "mesh": mesh, "surface": surface}
+    return Solver(molecule, model, tol, comm=comm, **options).solve()
+
+
+def scan(
+    molecule: Molecule,
+    salts: Iterable[float],
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    **options: Any,
+) -> Iterator[Solution]:
+    """Yield a solution for each concentration of 1:1 salt in mol/L. Options are `solve`'s."""
+    models = [replace(checked_inputs(molecule, model), salt=salt, ion=()) for salt in salts]
+    if not models:
+        return
+    solver = Solver(molecule, widest_cloud(models), tol, **options)
+    for each in models:
+        yield solver.solve(each)
+
+
+def widest_cloud(models: Sequence[Model]) -> Model:
+    """The model whose mesh serves all the others."""
+    return min(models, key=lambda model: model.kappa or float("inf"))
+
+
+def make_mesh(
+    molecule: Molecule,
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    *,
+    mesh_size: float | None = None,
+    surface: TriangleSurface | None = None,
+    comm: Any = None,
+) -> TaggedMesh | None:
+    """The tagged mesh alone. Without `comm` it needs no MPI; with it, only rank 0 gets the mesh.
+
+    By default it is fine enough that one solve on it typically meets `tol`.
+    """
+    model, team = checked_inputs(molecule, model), Team(comm)
+    if team.from_root(lambda: _check_geometry(mesh_size, None, surface)):
+        layout, fill = Layout.of(molecule, model), model.cavities == "fill"
+        return team.on_root(lambda: surface and surface._tetrahedralise(layout, fill))
+    mesher = Mesher(molecule, model, team)
+    cost = CostModel.of(mesher, model)
+    # One mesh gains nothing from extrapolation, so it must be finer than the first of a pair.
+    size = first_sizes(cost, tol, mesh_size)[0] * (1.0 if mesh_size else 0.75)
+    cost.require_memory([1.7 * size], team, None)  # a mesh takes a fifth of a solve's memory
+    return mesher.build([size])[0]
