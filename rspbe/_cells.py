@@ -93,7 +93,9 @@ def cell_list(centres: np.ndarray, size: float, reach: np.ndarray | None = None)
     radii = np.zeros(len(centres)) if reach is None else reach
     entries = float(((1 + 1.6 * radii / size) ** 3).sum())
     mask = 2 ** math.ceil(math.log2(max(4 * len(centres), entries / 2, 4096))) - 1
-    return CellList(float(size), mask, *_fill(np.require(centres, float, "CW"), radii, size, mask))
+    return CellList(
+        float(size), mask, *_fill(np.require(centres, float, ("C", "W")), radii, size, mask)
+    )
 
 
 @compiled

@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import Any, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 from ._cache import cache_folder
 from ._progress import compiling
+
+type Index = int | np.integer
+"""Unsigned indices spare compiled loops the check for negative ones."""
 
 # All of LLVM's fast-math flags except those that assume finite values.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -60,7 +64,7 @@ def vectorised[F: Callable[..., Any]](function: F) -> F:
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
-    """As `compiled`, for a helper of compiled loops. It counts no references, so cannot allocate."""
+    """As `compiled`, for a helper of loops. It counts no references, so it cannot allocate."""
     return _compile(function, forceinline=True, _nrt=False, fastmath={"contract"})
 
 

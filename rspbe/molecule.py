@@ -167,7 +167,7 @@ class Molecule:
         if pair := coincident_pair(self.positions[charged]):
             first, second = (self.describe_atom(int(charged[i])) for i in pair)
             raise self._error(
-                f"two charges at one position make the Coulomb energy infinite: {first} and {second}"
+                f"two charges at one position make the energy infinite: {first} and {second}"
             )
 
     def _require_volume(self) -> None:

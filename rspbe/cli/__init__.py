@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import _atomic, _progress
+from .._cache import cache_folder
 from .._launcher import launched_ranks
 from . import _arguments, _failure
 from ._console import Console, orderly_interrupts
@@ -23,6 +24,9 @@ def _prepare_process(arguments: Namespace) -> None:
         # Idle BLAS threads spin, and would take the cores from our own threads or ranks.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # imports make many objects and little garbage
+    if getattr(arguments, "output", None):
+        # Otherwise matplotlib complains of a read-only home, and builds its font list each time.
+        os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
     if options := getattr(arguments, "petsc_options", None):
         os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {options}"
 

@@ -74,7 +74,7 @@ def _add_physics(parser: Any, *only: str) -> None:
     )  # fmt: skip
     group.add_argument(
         "--cavities", choices=["solvent", "fill"],
-        help="keep buried cavities wet, or give them the molecule's permittivity (default: solvent)",
+        help="keep buried cavities wet, or give them --eps-in (default: solvent)",
     )  # fmt: skip
     group.add_argument("--nonlinear", action="store_true", help="solve the full equation")
 
@@ -91,10 +91,9 @@ def _add_accuracy(
         "mesh": (str, "FILE", "your own tagged volume mesh: .msh, .xdmf or .vtu"),
         "surface": (str, "FILE", "your own surface: .vert/.face, .off or .stl"),
     }
-    choice = group.add_mutually_exclusive_group() if own else group
     for name in own:
         kind, metavar, text = options[name]
-        choice.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
+        group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
 
 
 def _add_preparation(parser: Any) -> None:
@@ -170,7 +169,7 @@ def _solve_command(solve: Any) -> None:
 def _parser() -> _Parser:
     parser = _Parser(
         prog="rspbe",
-        description="Poisson-Boltzmann electrostatics of proteins, to the accuracy that you ask for.",
+        description="Poisson-Boltzmann electrostatics of proteins, to a requested accuracy.",
         epilog="Example: rspbe solve protein.pqr. Exit status: 0 done, 1 the computation failed, "
         "2 bad input.",
     )

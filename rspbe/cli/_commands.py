@@ -1,6 +1,7 @@
 """rspbe bind, coulomb, mesh and info."""
 
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,8 @@ def mesh(arguments: Namespace, team: Team, console: Console) -> int:
     options = {"mesh_size": arguments.mesh_size, "surface": surface, "comm": team.comm}
     made: Any = make_mesh(molecule, model, arguments.tol, **options)
     with stage("output"):
-        team.on_root(lambda: [io.write_mesh(path, made) for path in arguments.output])
+        for path in arguments.output:
+            team.on_root(partial(io.write_mesh, path, made))
     if made:
         sizes = {"cells": len(made.cells), "unknowns": len(made.nodes), "cavities": made.cavities}
         record = _common.header(molecule) | {"mesh": sizes, "timings": console.timings}
@@ -116,7 +118,7 @@ def info(arguments: Namespace, _: Team, console: Console) -> int:
     molecule, available = _common.molecule(arguments.file, arguments), available_memory()
     for path in arguments.output:
         write_pqr(path, molecule)
-    record = _common.header(molecule) | {
+    record: dict[str, Any] = _common.header(molecule) | {
         "box": molecule.bounds.tolist(),
         "residues": int(molecule.labels.residue_index()[-1]) + 1,
         "chains": list(filter(None, dict.fromkeys(molecule.labels.chains.tolist()))),

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -121,7 +122,8 @@ class _Job:
         tables = [path for path in files if path.lower().endswith(".points.csv")]
         if points is not None:
             rows = solution._evaluate(points, arguments.map_potential) * [1, -1, -1, -1]
-            team.on_root(lambda: [_tables.write_points(path, points, rows) for path in tables])
+            for path in tables:
+                team.on_root(partial(_tables.write_points, path, points, rows))
             if not tables:
                 record["points"] = [
                     {"position": point, "potential": row[0], "field": row[1:]}
@@ -169,7 +171,8 @@ def _single(job: _Job, molecule: Molecule, team: Team, console: Console) -> int:
     for index, record in enumerate(job.records(molecule, team.comm, None)):
         text = line_text(record, True) if scan else full_text(record, molecule.source)
         if scan and not index:
-            text = f"{molecule.source}: {molecule_text(record)}\nFirst model: {model_text(record)}\n{text}"
+            title = f"{molecule.source}: {molecule_text(record)}"
+            text = f"{title}\nFirst model: {model_text(record)}\n{text}"
         console.result(record, text + _extras(record))
     return 0
 
@@ -189,7 +192,7 @@ def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> i
             Team(comm).on_root(lambda: _journal.record_frame(journal, key, records))
         return records
 
-    averages, status, failed = defaultdict[int, Average](Average), 0, []
+    averages, status, failed = defaultdict[int, Average](Average), 0, list[int]()
     for frame in map_frames(work, source, team.comm, not arguments.share_frames):
         if frame.error:
             console.note(f"rspbe: error: frame {frame.number}: {frame.error}")
@@ -207,7 +210,8 @@ def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> i
         error = f", standard error {average.standard_error:.3g}" if average.count > 1 else ""
         salt = f" at {job.models[point].salt:g} M" * scan
         console.say(
-            f"Mean solvation energy of {average.count} frames{salt}: {average.mean:.6g}{error} {arguments.unit}"
+            f"Mean solvation energy of {average.count} frame{'s' * (average.count > 1)}{salt}: "
+            f"{average.mean:.6g}{error} {arguments.unit}"
         )
     if failed:
         console.note(f"rspbe: failed frames: {', '.join(map(str, failed))}")

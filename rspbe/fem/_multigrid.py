@@ -29,6 +29,8 @@ def apply_defaults(defaults: dict[str, Any]) -> None:
     """Set options under the prefix rspbe_, unless the user gave them with or without it."""
     options = PETSc.Options()
     given = options.getAll()
+    if "options_left" not in given:
+        options["options_left"] = 0  # or PETSc reports the originals as unused, on standard output
     for name, value in {**defaults, **given}.items():
         if not name.startswith("rspbe_") and f"rspbe_{name}" not in given:
             options[f"rspbe_{name}"] = value

@@ -16,6 +16,7 @@ from ._ions import LARGEST_EXPONENT, boltzmann, charge_terms
 from ._system import System
 
 _DEFAULTS = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_max_it": 60}
+_IMBALANCE = 3e-4
 _FORCING = 0.03  # how far each linear solve lowers its residual
 
 
@@ -47,6 +48,20 @@ def _first_guess(system: System, model: Model, energy_error: float) -> None:
     values[wet] = 2 / valence * np.arcsinh(valence * values[wet] / 2)
 
 
+class _Stepper:
+    """Lends the system's solver to SNES, which would otherwise reconfigure it for good."""
+
+    def __init__(self, solver: PETSc.KSP) -> None:
+        self._solver, self.decrement = solver, np.inf
+
+    def apply(self, _: Any, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+        self._solver.setInitialGuessNonzero(False)
+        self._solver.setTolerances(rtol=_FORCING, atol=1e-150)
+        self._solver.solve(residual, step)
+        # Newton's decrement: the error in energy before this step.
+        self.decrement = residual.dot(step) if self._solver.getConvergedReason() > 0 else np.inf
+
+
 def solve_nonlinear(system: System, model: Model, energy_error: float, warm: bool) -> int:
     """Minimise the free energy from `system.solution`; return the number of steps."""
     if not warm:
@@ -57,6 +72,7 @@ def solve_nonlinear(system: System, model: Model, energy_error: float, warm: boo
     def residual(_: Any, x: PETSc.Vec, result: PETSc.Vec) -> None:
         u = system.ions.interpolate(ghosted(domain.space, x.array_r))
         response, state["derivative"] = _ion_response(u, model)
+        state["ion charge"] = np.vdot(system.ions.weights, abs(response))
         system.matrix.mult(x, result)  # holds the screening of the last step, taken out below
         result.axpy(-1, system.right)
         result.array[:] += system.ions.load(response - system.screening * u)[: domain.owned]
@@ -68,23 +84,27 @@ def solve_nonlinear(system: System, model: Model, energy_error: float, warm: boo
         reasons = PETSc.SNES.ConvergedReason
         if not np.isfinite(norms[2]):
             return reasons.DIVERGED_LINE_SEARCH
-        # The first norm of a linear solve is Newton's decrement, the error in energy before it.
-        history = system.solver.getConvergenceHistory()
-        if norms[2] == 0 or (step and history[0] ** 2 < 30 * energy_error):
+        # The residual's sum is the charge that the ions fail to neutralise.
+        imbalance = abs(snes.getFunction()[0].sum())
+        charge = Team(domain.comm).sum(state["ion charge"])
+        neutral = imbalance <= _IMBALANCE * charge + 1e-10 * system.right.norm()
+        if norms[2] == 0 or (step and neutral and stepper.decrement < 30 * energy_error):
             return reasons.CONVERGED_FNORM_ABS
         return reasons.DIVERGED_MAX_IT if step >= snes.getTolerances()[3] else reasons.ITERATING
 
     _multigrid.apply_defaults(_DEFAULTS)
-    newton = PETSc.SNES().create(domain.comm)
+    newton, stepper = PETSc.SNES().create(domain.comm), _Stepper(system.solver)
+    newton.getKSP().setType("preonly")
+    newton.getKSP().getPC().setType("python")
+    newton.getKSP().getPC().setPythonContext(stepper)
     newton.setOptionsPrefix("rspbe_")
+    newton.getKSP().setOptionsPrefix(
+        "rspbe_newton_"
+    )  # the user's options are for the solver within
     newton.setFunction(residual, system.solution.duplicate())
     newton.setJacobian(jacobian, system.matrix)
     newton.setFromOptions()
-    newton.setKSP(system.solver)
     newton.setConvergenceTest(converged)
-    system.solver.setInitialGuessNonzero(False)
-    system.solver.setTolerances(rtol=_FORCING, atol=1e-150)
-    system.solver.setConvergenceHistory(reset=True)
     newton.solve(None, system.solution)
     code, steps = newton.getConvergedReason(), newton.getIterationNumber()
     newton.destroy()

@@ -1,4 +1,4 @@
-"""An empty PETSc matrix with the P2 pattern, in a fifth of the time of DOLFINx's general routine."""
+"""An empty PETSc matrix with the P2 pattern, made faster than DOLFINx's general routine can."""
 
 from typing import Any
 

@@ -28,7 +28,7 @@ from ._kernels import lifting_form
 from ._newton import IonCloud, ion_cloud, solve_nonlinear
 from ._system import System, stiffness_matrix
 
-_POLISH = 1e-11  # relative error in energy; that of the potential is its square root
+_POLISH = 1e-10  # relative error in energy; that of the potential is its square root
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,8 +150,10 @@ def bend(nodes: np.ndarray, cells: np.ndarray, moving: np.ndarray, targets: np.n
     bounds, curved = np.ones(len(cells)), (shift[:, 3] > 0)[cells[:, 4:]].any(axis=1)
     bounds[curved] = jacobian_bounds(cells[curved], nodes)
     start, order = around = group(cells[:, 4:].ravel(), len(nodes))
+    before = np.full(len(cells), -np.inf)
     for _ in range(_ROUNDS):
-        folded = np.flatnonzero(bounds < _SMALLEST_JACOBIAN)
+        folded = np.flatnonzero((bounds < _SMALLEST_JACOBIAN) & (bounds != before))
+        before = bounds.copy()
         _make_room(folded[np.argsort(bounds[folded])], cells, nodes, shift, bounds, around)
     share = np.ones(len(nodes))
     while len(folded := np.flatnonzero(~(bounds >= _SMALLEST_JACOBIAN))):

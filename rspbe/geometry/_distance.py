@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cells import CellList, bucket_at
-from .._jit import compiled, inlined
+from .._jit import Index, compiled, inlined
 
 _TOUCH = 1e-9
 _LONGEST_ARC = 2.5  # Å: short pieces have tight bounding balls
@@ -31,7 +31,7 @@ class Features(NamedTuple):
 
 
 @inlined
-def _square(rows: np.ndarray, row: int, column: int, x: float, y: float, z: float) -> float:
+def _square(rows: np.ndarray, row: Index, column: int, x: float, y: float, z: float) -> float:
     dx, dy, dz = rows[row, column] - x, rows[row, column + 1] - y, rows[row, column + 2] - z
     return dx * dx + dy * dy + dz * dz
 
@@ -168,13 +168,13 @@ def _deepest(
     for slot in range(cells.start[b], cells.start[b + 1]):
         j = np.uint32(cells.members[np.uint64(slot)])
         own = balls[j, 3] - math.sqrt(_square(balls, j, 0, x, y, z))
-        deepest = np.int64(j) if own > depth else deepest
+        deepest = int(j) if own > depth else deepest
         depth = max(own, depth)
     return deepest, depth
 
 
 @inlined
-def _to_arc(arcs: np.ndarray, a: int, x: float, y: float, z: float) -> tuple[float, float, float]:
+def _to_arc(arcs: np.ndarray, a: Index, x: float, y: float, z: float) -> tuple[float, float, float]:
     """The vector from a point to the nearest point of an arc."""
     vx, vy, vz = x - arcs[a, CENTRE], y - arcs[a, CENTRE + 1], z - arcs[a, CENTRE + 2]
     along = vx * arcs[a, _AXIS] + vy * arcs[a, _AXIS + 1] + vz * arcs[a, _AXIS + 2]

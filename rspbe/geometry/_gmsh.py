@@ -1,14 +1,17 @@
 """Calls into gmsh, which keeps global state."""
 
+import ctypes
+import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from ..errors import ComputationError, MeshError
 
+_HXT = 10  # four times as fast as the default kernel, and the only one that keeps triangles
 _LOCK = threading.RLock()
 
 
@@ -44,13 +47,30 @@ def session(**options: float) -> Iterator[Any]:
                     gmsh.option.setNumber(name, value)
 
 
+@contextmanager
+def _silenced_output() -> Iterator[None]:
+    """Boundary recovery prints past gmsh's own logger, which would spoil JSON output."""
+    flush_all = ctypes.CDLL(None).fflush
+    flush_all(None)
+    saved = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        flush_all(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
 def tetrahedralise(
     points: np.ndarray, triangles: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Delaunay cells (m, 4) of points (n, 3), and the points that keeping `triangles` added."""
     centre = points.mean(axis=0)
     kept = np.zeros(0, int) if triangles is None else triangles.ravel() + 1
-    with session() as gmsh:
+    quiet = nullcontext() if triangles is None else _silenced_output()
+    with session(Mesh_Algorithm3D=_HXT, General_NumThreads=1) as gmsh, quiet:
         try:
             cells, added = gmsh.algorithm.tetrahedralize((points - centre).ravel(), kept)
         except Exception as error:  # gmsh raises nothing more specific

@@ -16,7 +16,7 @@ from ._curving import bend
 from ._sizing import Layout, Sizing
 from ._surface_points import crossed_cubes, sample_surface
 from ._volume_points import BOUNDARY, SURFACE, fill_volume
-from .mesh import TaggedMesh
+from .mesh import TaggedMesh, _require_shapes
 from .surface import MolecularSurface
 
 _SHALLOWEST_CHARGE = 0.02  # Å
@@ -38,7 +38,9 @@ class Mesher:
             self.layout = layout or Layout.of(molecule, model)
             self._sizing = Sizing(molecule, self.layout)
             self._cubes = crossed_cubes(self.surface, self._sizing, team)
-        self.weighted_area = self._cubes.weighted_area
+        if not self._cubes.area:
+            raise molecule._error("the molecule has no surface that a mesh could resolve")
+        self.area, self.weighted_area = self._cubes.area, self._cubes.weighted_area
 
     def require_inside(self, molecule: Molecule) -> None:
         """Raise unless every charge lies within the surface."""
@@ -77,7 +79,7 @@ class Mesher:
         return fill_volume(sample, self.surface, self.layout, mesh_size, self._team)
 
     def _connect(self, points: np.ndarray, sides: np.ndarray) -> TaggedMesh:
-        order = _topology.spatial_order(points)
+        order = _topology.spatial_order(points, self.layout.centre, self.layout.radius)
         points, sides = points[order], sides[order]
         cells, _ = _gmsh.tetrahedralise(points)
         _repair.orient(points, cells)
@@ -86,9 +88,9 @@ class Mesher:
         points = np.concatenate([points, self._crossings(*points[edges.T])])
         sides = np.concatenate([sides, np.full(len(edges), SURFACE, np.int8)])
         cells, inside = _repair.repair(points, sides, cells, edges, self._is_inside)
+        _require_shapes(points, cells)
         order = _topology.order_by_lowest_vertex(cells, len(points))
         mesh = TaggedMesh._straight(points, cells[order], inside[order], self._fill)
-        mesh._check_shapes()
         if len(mesh.boundary) != 2 * np.count_nonzero(sides == BOUNDARY) - 4:
             raise MeshError("the mesh failed its quality check: its cells do not fill the domain")
         return mesh

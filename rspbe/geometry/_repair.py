@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cells import cube, uniform
-from .._jit import compiled, inlined
+from .._jit import Index, compiled, inlined
 
-_PASSES = ((0.3, 0.0), (0.3, 0.15), (0.15, 0.15), (0.05, 0.05), (0.02, 0.02))
+_PASSES = ((0.3, 0.0), (0.2, 0.15), (0.12, 0.12), (0.05, 0.05), (0.02, 0.02))
 """The qualities below which a pass removes edges, and moves vertices."""
 _MAX_RING = 40
 _MAX_REMOVED_RING = 8
@@ -31,12 +31,12 @@ class _Work(NamedTuple):
     quality: np.ndarray  # infinite for a deleted cell
     head: np.ndarray
     link: np.ndarray
-    count: np.ndarray
+    used: np.ndarray
     keep_interface: bool
 
 
 @inlined
-def _shape(p: np.ndarray, a: int, b: int, c: int, d: int) -> float:
+def _shape(p: np.ndarray, a: Index, b: Index, c: Index, d: Index) -> float:
     """Signed volume over that of the regular cell with the same mean square edge."""
     ux, uy, uz = p[b, 0] - p[a, 0], p[b, 1] - p[a, 1], p[b, 2] - p[a, 2]
     vx, vy, vz = p[c, 0] - p[a, 0], p[c, 1] - p[a, 1], p[c, 2] - p[a, 2]
@@ -48,7 +48,7 @@ def _shape(p: np.ndarray, a: int, b: int, c: int, d: int) -> float:
 
 
 @inlined
-def _quality(p: np.ndarray, sides: np.ndarray, a: int, b: int, c: int, d: int) -> float:
+def _quality(p: np.ndarray, sides: np.ndarray, a: Index, b: Index, c: Index, d: Index) -> float:
     low, high = (
         min(sides[a], sides[b], sides[c], sides[d]),
         max(sides[a], sides[b], sides[c], sides[d]),
@@ -68,15 +68,29 @@ def shapes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return result
 
 
+@compiled
+def _sort_corners(cells: np.ndarray, mirrored: bool) -> None:
+    for c in range(len(cells)):
+        odd = mirrored
+        for i, j in ((0, 1), (2, 3), (0, 2), (1, 3), (1, 2)):
+            odd ^= cells[c, i] > cells[c, j]
+            cells[c, i], cells[c, j] = min(cells[c, i], cells[c, j]), max(cells[c, i], cells[c, j])
+        if odd:
+            cells[c, 0], cells[c, 1] = cells[c, 1], cells[c, 0]
+
+
 def orient(points: np.ndarray, cells: np.ndarray) -> None:
-    mirrored = shapes(points, cells) < 0
-    cells[mirrored] = cells[mirrored][:, [1, 0, 2, 3]]
+    """Make gmsh's cells positive, with an order of corners that does not depend on its path.
+
+    They all have one orientation. A flat cell's own volume, being rounding, would not tell which.
+    """
+    _sort_corners(cells, shapes(points, cells[:1000]).sum() < 0)
 
 
 @inlined
-def _add(work: _Work, inside: bool, a: int, b: int, c: int, d: int) -> None:
-    cell = work.count[0]
-    work.count[0] += 1
+def _add(work: _Work, inside: bool, a: Index, b: Index, c: Index, d: Index) -> None:
+    cell = work.used[0]
+    work.used[0] += 1
     work.inside[cell] = inside
     work.quality[cell] = _quality(work.points, work.sides, a, b, c, d)
     for k, vertex in enumerate((np.int64(a), np.int64(b), np.int64(c), np.int64(d))):
@@ -85,7 +99,7 @@ def _add(work: _Work, inside: bool, a: int, b: int, c: int, d: int) -> None:
 
 
 @inlined
-def _ring(work: _Work, a: int, b: int, ring: np.ndarray) -> int:
+def _ring(work: _Work, a: Index, b: Index, ring: np.ndarray) -> int:
     """Rows (cell, c, d) of the cells (a, b, c, d) around an edge, in order; 0 if it is open."""
     cells, link, quality = work.cells, work.link, work.quality
     count, corner = 0, work.head[a]
@@ -113,7 +127,7 @@ def _ring(work: _Work, a: int, b: int, ring: np.ndarray) -> int:
 
 @compiled
 def _remove_edge(
-    work: _Work, a: int, b: int, ring: np.ndarray, best: np.ndarray, apex: np.ndarray
+    work: _Work, a: Index, b: Index, ring: np.ndarray, best: np.ndarray, apex: np.ndarray
 ) -> bool:
     """Replace the cells around an edge by the best triangulation of its ring, if that is better."""
     n = _ring(work, a, b, ring)
@@ -211,7 +225,7 @@ def _start(work: _Work, cells: np.ndarray, edges: np.ndarray) -> None:
     for e in range(len(edges)):
         a, b, middle = edges[e, 0], edges[e, 1], len(work.points) - len(edges) + e
         for i in range(_ring(work, a, b, ring)):
-            if work.count[0] + 2 <= len(work.cells):
+            if work.used[0] + 2 <= len(work.cells):
                 work.quality[ring[i, 0]] = np.inf
                 _add(work, False, a, middle, ring[i, 1], ring[i, 2])
                 _add(work, False, middle, b, ring[i, 1], ring[i, 2])
@@ -224,7 +238,7 @@ def _improve(work: _Work, bad: np.ndarray, target: float, move_below: float) -> 
     apex = np.empty(best.shape, np.int64)
     for cell in bad:
         for i, j, _, _ in _EDGE_ORDERS:
-            if work.quality[cell] < target and work.count[0] + 16 <= len(work.cells):
+            if work.quality[cell] < target and work.used[0] + 16 <= len(work.cells):
                 a, b = np.int64(work.cells[cell, i]), np.int64(work.cells[cell, j])
                 _remove_edge(work, a, b, ring, best, apex)
         for corner in range(4):
@@ -255,16 +269,16 @@ def repair(
     )
     _start(work, cells, edges)
     # No cell has vertices on both sides now, so the sum has the cell's sign.
-    made = work.cells[: work.count[0]]
+    made = work.cells[: work.used[0]]
     side = sum(sides[corner] for corner in made.T)
     work.inside[: len(made)], unsure = side < 0, np.flatnonzero(side == 0)
     work.inside[unsure] = is_inside(points[made[unsure]].mean(axis=1))
     for target, move_below in _PASSES:
-        quality = work.quality[: work.count[0]]
+        quality = work.quality[: work.used[0]]
         bad = np.flatnonzero(quality < target)
         # Worst first: an order that does not depend on how the cells are numbered.
         _improve(work, bad[np.argsort(quality[bad])], target, move_below)
-    alive = np.flatnonzero(work.quality[: work.count[0]] < np.inf)
+    alive = np.flatnonzero(work.quality[: work.used[0]] < np.inf)
     return work.cells[alive], work.inside[alive]
 
 

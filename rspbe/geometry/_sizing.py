@@ -67,7 +67,7 @@ class Layout:
         """Inside and outside. Depth matters less as the mesh gets finer: its error falls faster."""
         length = 1.8 * mesh_size**0.3
         coarsening = self.solvent_coarsening
-        return Grading(0.6, length), Grading(0.6 * coarsening**1.7, 1.5 * length / coarsening)
+        return Grading(0.6, length), Grading(0.55 * coarsening**1.7, 1.15 * length)
 
 
 class Sizing:

@@ -30,6 +30,7 @@ class CrossedCubes(NamedTuple):
 
     centres: np.ndarray
     edge: float
+    area: float
     weighted_area: float
     """∫ (mesh size/spacing)² over the surface in Å², which sets the cost of a mesh."""
 
@@ -47,7 +48,7 @@ def crossed_cubes(surface: MolecularSurface, sizing: Sizing, team: Team) -> Cros
         return centres, edge**2 / 1.74 / sizing(centres - distance[:, None] * normals) ** 2
 
     centres, areas = team.map_rows(inspect, nodes)
-    return CrossedCubes(centres, edge, float(areas.sum()))
+    return CrossedCubes(centres, edge, len(centres) * edge**2 / 1.74, float(areas.sum()))
 
 
 def poisson_disc(
@@ -75,7 +76,9 @@ def _candidates(
         spacing = mesh_size * sizing(centres - distance[:, None] * normals)
         small = edge <= _CANDIDATE_SPACING * spacing
         chosen = small & (abs(distance) < 0.55 * edge)
-        points, normals, projected = surface.project(centres[chosen])
+        points, normals, projected = surface._project(
+            centres[chosen], distance[chosen], normals[chosen]
+        )
         found.append(tuple(a[projected] for a in (points, normals, spacing[chosen], roots[chosen])))
         edge /= 2
         centres = (centres[~small, None] + edge * _OCTANTS).reshape(-1, 3)
@@ -115,7 +118,8 @@ def _relax(
         moved[~found], turned[~found] = points[stay], normals[stay]
         return moved, turned
 
-    return SurfacePoints(*team.map_rows(move, np.arange(len(points))), spacing)
+    moved, turned = team.map_rows(move, np.arange(len(points)))
+    return SurfacePoints(moved, turned, spacing)
 
 
 def sample_surface(

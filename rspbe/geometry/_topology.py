@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import compiled
+from .._jit import compiled, inlined
 
 # The reference cell, as in Basix: face k lies opposite vertex k, and edge k is node 4 + k.
 EDGES = np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])
@@ -29,9 +29,17 @@ def order_by_lowest_vertex(cells: np.ndarray, vertices: int) -> np.ndarray:
     return group(lowest, vertices)[1]
 
 
+@inlined
+def _parity(cells: np.ndarray, face: int) -> int:
+    """Which way round a face runs. Two cells that do not overlap disagree on it."""
+    cell, k = face >> 2, face & 3
+    a, b, c = cells[cell, (k + 1) & 3], cells[cell, (k + 2) & 3], cells[cell, (k + 3) & 3]
+    return (k + (a > b) + (a > c) + (b > c)) & 1
+
+
 @compiled
 def face_neighbours(cells: np.ndarray, vertices: int) -> np.ndarray:
-    """The cell across each face (m, 4): −1 on the boundary, −2 where more than two cells meet."""
+    """The cell across each face (m, 4): −1 on the boundary, −2 where cells overlap."""
     lowest, rest = np.empty(4 * len(cells), np.int32), np.empty(4 * len(cells), np.int64)
     for face in range(4 * len(cells)):
         cell, k = face >> 2, face & 3
@@ -51,7 +59,8 @@ def face_neighbours(cells: np.ndarray, vertices: int) -> np.ndarray:
                 other = earlier[other]
             if other >= start[vertex]:
                 twin = order[other]
-                result[face] = twin >> 2 if result[twin] == -1 else -2
+                opposite = _parity(cells, face) != _parity(cells, twin)
+                result[face] = twin >> 2 if result[twin] == -1 and opposite else -2
                 result[twin] = face >> 2
     return result.reshape(-1, 4)
 
@@ -113,7 +122,7 @@ def _morton_keys(ranks: np.ndarray) -> np.ndarray:
     return keys
 
 
-def spatial_order(points: np.ndarray) -> np.ndarray:
-    """Morton order: neighbours in space become neighbours in memory and share a rank."""
-    offsets = points - np.median(points[:: len(points) // 1000 + 1], axis=0)
-    return np.argsort(_morton_keys(((offsets / abs(offsets).max() + 1) * 524287).astype(np.int64)))
+def spatial_order(points: np.ndarray, centre: np.ndarray, radius: float) -> np.ndarray:
+    """Morton order in a ball: neighbours in space become neighbours in memory and share a rank."""
+    ranks = ((points - centre) / radius + 1) * 524_287
+    return np.argsort(_morton_keys(ranks.astype(np.int64)))

@@ -66,11 +66,13 @@ class TaggedMesh:
         mirrored = shapes(points, given[:, :4].astype(np.int32)) < 0
         given[mirrored] = given[mirrored][:, _MIRRORED[: given.shape[1]]]
         used = np.unique(given[:, :4])
-        used = used[_topology.spatial_order(points[used])]
+        centre = np.median(points[used], axis=0)
+        used = used[_topology.spatial_order(points[used], centre, abs(points - centre).max() or 1)]
         renumber = np.zeros(len(points), np.int32)
         renumber[used] = np.arange(len(used))
         order = _topology.order_by_lowest_vertex(renumber[given[:, :4]], len(used))
         given = given[order]
+        _require_shapes(points, given[:, :4].astype(np.int32))
         mesh = cls._straight(points[used], renumber[given[:, :4]], labels[order], fill_cavities)
         if given.shape[1] == 10:
             mesh.nodes[mesh.cells[:, 4:]] = points[given[:, 4:]]
@@ -83,7 +85,7 @@ class TaggedMesh:
     ) -> TaggedMesh:
         neighbours = _topology.face_neighbours(cells, len(vertices))
         if (neighbours == -2).any():
-            raise MeshError("the mesh failed its quality check: more than two cells share a face")
+            raise MeshError("the mesh failed its quality check: some of its cells overlap")
         boundary = np.argwhere(neighbours == -1)
         if inside[boundary[:, 0]].any():
             raise InputError(
@@ -118,20 +120,21 @@ class TaggedMesh:
         """The six nodes (f, 6) of `interface` or `boundary` faces, facing out of their cells."""
         return self.cells[faces[:, :1], _topology.FACES[faces[:, 1]]]
 
-    def _check_shapes(self) -> None:
-        shape = shapes(self.nodes, self.cells[:, :4].copy())
-        self._refuse(~(shape > _FLATTEST_SHAPE), "flat or inverted")
-
     def check(self) -> None:
         """Raise `MeshError` if a cell is degenerate: it would spoil the energy without a sign."""
-        self._check_shapes()
+        _require_shapes(self.nodes, self.cells[:, :4].copy())
         bounds = map_rows(lambda cells: jacobian_bounds(cells, self.nodes), self.cells)
-        self._refuse(~(bounds > 0), "folded by their curved edges")
+        _refuse(self.nodes, self.cells, ~(bounds > 0), "folded by their curved edges")
 
-    def _refuse(self, faulty: np.ndarray, fault: str) -> None:
-        if faulty.any():
-            x, y, z = self.nodes[self.cells[faulty.argmax()]].mean(axis=0)
-            raise MeshError(
-                f"the mesh failed its quality check: {faulty.sum()} cells are {fault}, "
-                f"the first at ({x:.2f}, {y:.2f}, {z:.2f}) Å"
-            )
+
+def _require_shapes(nodes: np.ndarray, cells: np.ndarray) -> None:
+    _refuse(nodes, cells, ~(shapes(nodes, cells) > _FLATTEST_SHAPE), "flat or inverted")
+
+
+def _refuse(nodes: np.ndarray, cells: np.ndarray, faulty: np.ndarray, fault: str) -> None:
+    if faulty.any():
+        x, y, z = nodes[cells[faulty.argmax()]].mean(axis=0)
+        raise MeshError(
+            f"the mesh failed its quality check: {faulty.sum()} cells are {fault}, "
+            f"the first at ({x:.2f}, {y:.2f}, {z:.2f}) Å"
+        )

@@ -112,9 +112,13 @@ class MolecularSurface:
 
     def project(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Nearby surface points (M, 3), outward normals (M, 3), and where it succeeded (M,)."""
-        points = finite_array(points, "points", (None, 3)).copy()
-        distance, normals = self._query(points)
-        points -= distance[:, None] * normals
+        points = finite_array(points, "points", (None, 3))
+        return self._project(points, *self._query(points))
+
+    def _project(
+        self, points: np.ndarray, distance: np.ndarray, normals: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        points = points - distance[:, None] * normals
         found = normals.any(axis=1)
         # From inside, one step is exact. From outside, it can end in another probe's ball.
         unsure = np.flatnonzero(found & (distance > 0))

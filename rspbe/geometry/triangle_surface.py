@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,12 +12,16 @@ from .._cells import cell_list
 from .._checks import finite_array
 from .._team import Team, map_rows
 from ..errors import InputError
+from ..model import Model
+from ..molecule import Molecule
 from . import _gmsh, _repair, _topology, _triangles
-from ._sizing import Layout
+from ._flat_cells import open_flat_cells
+from ._sizing import Layout, Sizing
 from ._surface_points import SurfacePoints, poisson_disc
 from ._volume_points import SURFACE, fill_volume
 from .mesh import TaggedMesh
 
+_LONGEST_EDGE = 1.7  # in units of the spacing, so that halves are about the spacing
 # A rotation by no special angle, so that rays miss the edges of axis-aligned surfaces.
 _TILT = np.linalg.qr(np.array([[0.83, 0.21, 0.52], [-0.37, 0.91, 0.13], [0.29, -0.43, 0.77]]))[0]
 
@@ -66,6 +73,12 @@ class TriangleSurface:
                 f"first at {_place(self._corners[crossing.argmax()])}"
             )
 
+    @property
+    def area(self) -> float:
+        """In Å²."""
+        a, b, c = self._corners.transpose(1, 0, 2)
+        return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2)
+
     def encloses(self, points: np.ndarray) -> np.ndarray:
         """Which of the points (M, 3) lie within."""
         arguments = self._tilted, self._shadows
@@ -81,16 +94,37 @@ class TriangleSurface:
         centres, normals = (a + b + c) / 3, np.cross(b - a, c - a)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         normals[self.encloses(centres + 1e-6 * self.reach * normals)] *= -1
-        spacing = 0.7 * np.maximum(self._lengths, 0.7 * self.reach)
-        kept = poisson_disc(centres, normals, 0.6 * spacing)
+        spacing = 0.8 * np.maximum(self._lengths, self.reach)
+        kept = poisson_disc(centres, normals, 0.7 * spacing)
         return SurfacePoints(centres[kept], normals[kept], spacing[kept])
 
+    def _subdivided(self, spacing: Callable[[np.ndarray], np.ndarray]) -> TriangleSurface:
+        """The same shape, with every edge that is long for the `spacing` at its middle halved."""
+        vertices, triangles = self.vertices, self.triangles
+        while True:
+            ends = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2)
+            keys = ends.min(axis=2) * len(vertices) + ends.max(axis=2)
+            keys, edge_of = np.unique(keys, return_inverse=True)
+            a, b = vertices[np.array(np.divmod(keys, len(vertices)))]
+            lengths = np.linalg.norm(b - a, axis=1)
+            long = lengths > _LONGEST_EDGE * spacing((a + b) / 2)
+            if not long.any():
+                return TriangleSurface(vertices, triangles)
+            # Split only edges that are the longest marked one of all their triangles.
+            rank = np.argsort(np.argsort(lengths * long))
+            first = rank[edge_of].argmax(axis=1)
+            long[edge_of[np.arange(3) != first[:, None]]] = False
+            chosen = edge_of[np.arange(len(first)), first]
+            split = long[chosen]
+            middle = len(vertices) + np.cumsum(long)[chosen[split]] - 1
+            p, q, r = np.take_along_axis(triangles, (first[:, None] + np.arange(3)) % 3, 1)[split].T
+            triangles = np.vstack([triangles[~split], np.c_[p, middle, r], np.c_[middle, q, r]])
+            vertices = np.vstack([vertices, (a + b)[long] / 2])
+
     def _tetrahedralise(self, layout: Layout, fill_cavities: bool) -> TaggedMesh:
-        """A mesh with these very triangles, or pieces of them, as its interface."""
-        if np.linalg.norm(self.vertices - layout.centre, axis=1).max() > 0.8 * layout.radius:
-            raise InputError("the surface is far from the atoms: are both in Å, in one frame?")
+        """A mesh with these very triangles as its interface."""
         sample = self._sample()
-        points, sides = fill_volume(sample, self, layout, 0.7 * self.reach, Team())
+        points, sides = fill_volume(sample, self, layout, 0.8 * self.reach, Team())
         volume, count = sides != SURFACE, len(self.vertices)
         points = np.concatenate([self.vertices, points[volume]])
         cells, steiner = _gmsh.tetrahedralise(points, self.triangles)
@@ -100,7 +134,25 @@ class TriangleSurface:
         cells = cells[_topology.order_by_lowest_vertex(cells, len(points))]
         no_edges = np.zeros((0, 2), np.int64)
         cells, inside = _repair.repair(points, sides, cells, no_edges, self.encloses, True)
+        for _ in range(3):
+            points, cells, inside = open_flat_cells(points, cells, inside)
         return TaggedMesh.from_arrays(points, cells, inside, fill_cavities=fill_cavities)
+
+
+def mesh_around(
+    surface: TriangleSurface, molecule: Molecule, model: Model, mesh_size: float
+) -> TaggedMesh:
+    """Triangles are split, but not moved, where they are too large for the charges near them."""
+    layout = Layout.of(molecule, model)
+    stray = (molecule.charges != 0) & ~surface.encloses(molecule.positions.copy())
+    if stray.any():
+        atom = molecule.describe_atom(int(stray.argmax()))
+        raise molecule._error(f"the charge of {atom} lies outside the given surface")
+    size = float(np.linalg.norm(surface.vertices - layout.centre, axis=1).max())
+    layout = replace(layout, radius=max(layout.radius, 6 * size))
+    sizing = Sizing(molecule, layout)
+    fine = surface._subdivided(lambda points: mesh_size * sizing(points))
+    return fine._tetrahedralise(layout, model.cavities == "fill")
 
 
 def _place(points: np.ndarray) -> str:

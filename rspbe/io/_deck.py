@@ -20,8 +20,8 @@ _ARGUMENTS = {
     keyword: arguments
     for arguments, keywords in {
         "": "lpbe npbe lrpbe nrpbe " + " ".join(METHODS),
-        "n": "mol pdie sdie srad temp swin sdens nlev etol ofrac async targetnum targetres maxsolve "
-        "maxvert usemesh tree_order tree_n0 mac outdata gamma press bconc dpos",
+        "n": "mol pdie sdie srad temp swin sdens nlev etol ofrac async targetnum targetres "
+        "maxsolve maxvert usemesh tree_order tree_n0 mac outdata gamma press bconc dpos",
         "nnn": "dime pdime glen grid cglen fglen domainlength",
         "w": "name bcfl chgm srfm calcenergy calcforce ekey akeypre akeysolve mesh",
         "ww": "writemat",

@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import os
 import re
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -26,6 +28,17 @@ _GMSH_TETRAHEDRON_TYPE, _GMSH_TRIANGLE_TYPE = 11, 9
 
 _NAMES = {MOLECULE: ("molecule", "protein", "solute"), SOLVENT: ("solvent", "water")}
 _VERSION_MARK = re.compile(rb"\$RspbeMeshVersion\s+(\d+)")
+
+
+def _import_h5py() -> Any:
+    """DOLFINx's wheel exports its own HDF5 to the whole process, which breaks h5py's."""
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        import h5py
+    finally:
+        sys.setdlopenflags(flags)
+    return h5py
 
 
 def _write_msh(path: Path, mesh: TaggedMesh) -> None:
@@ -63,6 +76,8 @@ def write_cells(path: PathLike, nodes: np.ndarray, cells: np.ndarray, **data: An
     """Ten-node tetrahedra or six-node triangles, with meshio's point_data and cell_data."""
     import meshio
 
+    if ending(path) == ".xdmf":
+        _import_h5py()
     block = ("tetra10", cells[:, VTK_TETRAHEDRON]) if cells.shape[1] == 10 else (
         "triangle6", cells[:, VTK_TRIANGLE]
     )  # fmt: skip
@@ -117,7 +132,7 @@ def _read_with_meshio(path: PathLike) -> tuple[np.ndarray, np.ndarray, Any]:
 
 def _read_xdmf(path: PathLike) -> tuple[np.ndarray, np.ndarray, Any]:
     """meshio cannot read the several grids in which DOLFINx writes a mesh and its tags."""
-    import h5py
+    h5py = _import_h5py()
 
     def array(element: Any) -> np.ndarray:
         item = element.find("DataItem")

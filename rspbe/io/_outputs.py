@@ -43,7 +43,7 @@ def check_outputs(
 def map_grid(
     molecule: Molecule, spacing: float | None = None, box: ArrayLike | None = None
 ) -> Grid:
-    """From the box's low corner; by default, 10 Å around the molecule at multiples of the spacing."""
+    """From the box's low corner; by default 10 Å around the molecule, at multiples of h."""
     spacing = positive(DEFAULT_MAP_SPACING if spacing is None else spacing, "the map's spacing")
     if box is None:
         return check_grid(Grid.covering(molecule.bounds, max(spacing, 1e-9), _MAP_MARGIN))

@@ -92,9 +92,9 @@ def _molecule(records: list[_Line], name: str) -> Molecule:
     )
     _refuse_disguises(records, numbers, name)
     kinds = np.unique(residues).tolist()
-    if not any(chains) and all(len(kind) == 4 for kind in kinds):  # GROMACS fuses the two
-        if sum(kind[:3] in _AMINO_ACIDS.split() for kind in kinds) > 4:
-            residues, chains = residues.astype("U3"), np.array([kind[3] for kind in residues])
+    fused = not any(chains) and all(len(kind) == 4 for kind in kinds)  # as GROMACS writes them
+    if fused and sum(kind[:3] in _AMINO_ACIDS.split() for kind in kinds) > 4:
+        residues, chains = residues.astype("U3"), np.array([kind[3] for kind in residues])
     lines = np.array([number for number, _ in records])
     labels = Labels(names, np.char.upper(residues), chains, residue_numbers, codes, lines)
     return Molecule(numbers[:, :3], numbers[:, 3], numbers[:, 4], labels=labels, source=name)
@@ -143,6 +143,7 @@ def write_pqr(path: PathLike, molecule: Molecule) -> None:
             file.write(
                 f"ATOM {i + 1:6d} {name or 'X':<4} {residue or 'UNK':<4} {chain:1} "
                 f"{labels.residue_numbers[i]:4d}{labels.insertion_codes[i]:1} "
-                f"{x:11.5f} {y:11.5f} {z:11.5f} {molecule.charges[i]:11.8f} {molecule.radii[i]:7.5f}\n"
+                f"{x:11.5f} {y:11.5f} {z:11.5f} "
+                f"{molecule.charges[i]:11.8f} {molecule.radii[i]:7.5f}\n"
             )
         file.write("END\n")

@@ -85,9 +85,7 @@ def has_pdb_columns(line: str) -> bool:
 
 def _by_columns(line: str) -> Atom | None:
     residue, tail = line[22:26].strip(), _words(line[54:])
-    if line[54:55].isdigit() and line[54:62].count(".") != 1 or not residue.lstrip("-").isdecimal():
-        return None
-    if line[54:55].isdigit() or not residue.isascii() or residue.startswith("--"):
+    if line[54:55].isdigit() or not re.fullmatch(r"-?[0-9]+", residue):
         return None  # z may run on past its column
     if len(tail) < 2:
         raise LineError(f"{_INCOMPLETE}; the radius {'is' if tail else 'and charge are'} missing")
@@ -104,9 +102,8 @@ def _by_words(text: str) -> Atom:
     if len(labels) > 7:
         raise LineError("the atom record has too many fields: are two lines joined?")
     code = ""
-    if len(labels) > 4 and len(labels[-1]) == 1 and labels[-1].isalpha():  # as ProDy writes it
-        if labels[-2].lstrip("-").isdecimal():
-            code = labels.pop()
+    if len(labels) > 4 and re.fullmatch(r"-?[0-9]+ [A-Za-z]", " ".join(labels[-2:])):
+        code = labels.pop()  # ProDy sets the insertion code apart
     match = _RESIDUE.fullmatch(labels[-1]) if len(labels) > 2 else None
     placeholder = len(labels) > 3 and not labels[-1].strip("#*")
     # With the radius missing, a residue name such as TIP3 or DA5 could pass for a number.

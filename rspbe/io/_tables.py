@@ -95,11 +95,9 @@ def read_points(path: PathLike) -> np.ndarray:
             except ValueError:
                 continue
         if not points and len(values) < min(2, len(words)):
-            if words[-3:] and [w.lower() for w in words] != ["x", "y", "z"]:
-                if sorted(w.lower() for w in words) == ["x", "y", "z"]:
-                    raise InputError(
-                        f"{display_name(path)}, line {number}: order the columns x, y, z"
-                    )
+            names = [word.lower() for word in words]
+            if sorted(names) == list("xyz") != names:
+                raise InputError(f"{display_name(path)}, line {number}: order the columns x, y, z")
             continue
         if len(words) != 3 or len(values) != 3 or not np.isfinite(values).all():
             raise InputError(

@@ -74,7 +74,8 @@ def detail_rows(record: Record) -> list[tuple[str, str]]:
         if mesh["cavities"]:
             text += f"; cavities: {mesh['cavities']}"
         if "accessible_area" in record:
-            text += f"; accessible {record['accessible_area']:,.1f} Å², {record['accessible_volume']:,.1f} Å³"
+            text += f"; accessible {record['accessible_area']:,.1f} Å², "
+            text += f"{record['accessible_volume']:,.1f} Å³"
         ranks = " × ".join(map(str, record["tensor"]["tucker_ranks"]))
         sigma = record["tensor"]["sigma"]
         rows.append(("Surface", text))

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import coincident_pair, finite_array
-from .._numbers import number, positive
 from .._jit import vectorised
+from .._numbers import number, positive
 from ..errors import InputError, ToleranceError
 from ..tensor import GaussianSum, Grid, KernelSum, kernels, rs_tensor
 from ..tensor.kernel_sum import TIGHTEST_TOLERANCE

@@ -44,7 +44,8 @@ def _mean_neighbours(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
         centres[rng.integers(len(centres), size=n)] if len(centres) > n else centres
         for n in (48, min(max(len(centres) // 30, 1500), 30_000))
     )
-    squares = sum(np.subtract.outer(probes[:, a], others[:, a]) ** 2 for a in range(3))
+    x, y, z = (np.subtract.outer(probes[:, axis], others[:, axis]) for axis in range(3))
+    squares = x * x + y * y + z * z
     squares = np.sort(squares[squares > 0])
     return np.searchsorted(squares, radii**2) * len(centres) / (len(probes) * len(others))
 
@@ -91,7 +92,10 @@ class Planner:
         levels: bool = True,
     ) -> tuple[int, bool]:
         """The cheapest cut for this many evaluations, and whether crowds need further bands."""
-        cuts = np.arange(first or min(1, self.long_rank), self.long_rank + 1)
+        edge = (box[1] - box[0]).max()
+        # A kernel that reaches across the whole box always gets a far band.
+        least = first or min(int(self.reach[0] > self.diameter), self.long_rank)
+        cuts = np.arange(least, self.long_rank + 1)
         spacing = [
             resolving_spacing(self.kernel[first:k], self.errors[k], self.order) for k in cuts
         ]
@@ -105,11 +109,12 @@ class Planner:
         pairs[self.reach[cuts] > self.diameter] *= 10  # no cell list helps there
         best = int((grid + pairs).argmin())
         level = _PER_LEVEL + points * _PER_POINT_AND_LEVEL * self.order**3
-        affordable = np.flatnonzero((grid < 0.2 * level) & (cuts > first))
+        shrinks = edge > 2 * _TILE_EDGE * self.reach[first]  # so tiling alone makes progress
+        affordable = np.flatnonzero((grid < 0.2 * level) & ((cuts > first) | shrinks))
         if grid[best] + pairs[best] <= 1.2 * level or not len(affordable) or not levels:
             return int(cuts[best]), False
         last = affordable[-1]
-        if not _TILE_EDGE * self.reach[cuts[last]] < (box[1] - box[0]).max():
+        if not _TILE_EDGE * self.reach[cuts[last]] < edge:
             return int(cuts[best]), False
         return int(cuts[last]), bool(pairs[last] > 0.8 * level)
 

@@ -24,11 +24,10 @@ class Stencil(NamedTuple):
     first: np.ndarray
     weights: np.ndarray
 
-    def apply(self, side: np.ndarray, offset: int = 0) -> np.ndarray:
-        """Combine the rows of `side` (n, m), which starts at node `offset` and is 0 elsewhere."""
-        rows = self.first[:, None] + np.arange(self.weights.shape[1]) - offset
-        weights = self.weights * ((rows >= 0) & (rows < len(side)))
-        return np.einsum("mp,mpr->mr", weights, side.take(rows, axis=0, mode="clip"))
+    def apply(self, side: np.ndarray) -> np.ndarray:
+        """Combine the rows of `side` (n, m), giving shape (M, m)."""
+        rows = self.first[:, None] + np.arange(self.weights.shape[1])
+        return np.einsum("mp,mpr->mr", self.weights, side[rows])
 
     def select(self, points: Any) -> Stencil:
         return Stencil(self.first[points], self.weights[points])

@@ -52,8 +52,12 @@ class Cumulated(Tensor):
         """The first and the past-the-end node (N, 2, d) of each window, within the grid."""
 
     @abstractmethod
+    def _at(self, index: int, nodes: Sequence[np.ndarray]) -> Canonical:
+        """U_ν on the product of some nodes of each axis, all within its window."""
+
     def _local(self, index: int) -> Canonical:
         """U_ν on its window."""
+        return self._at(index, [np.arange(*ends) for ends in self._windows[index].T])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of shape {self.shape}, {len(self.weights)} windows>"
@@ -68,9 +72,18 @@ class Cumulated(Tensor):
         widths = [stencil.weights.shape[1] for stencil in stencils]
         values = np.zeros(len(first))
         for index, met in _meeting(self._windows, np.stack([first, first + widths], axis=1)):
-            local, corner = self._local(index), self._windows[index, 0]
-            parts = zip(stencils, local.factors, corner, strict=True)
-            rows = [stencil.select(met).apply(factor, offset) for stencil, factor, offset in parts]
+            parts = [stencil.select(met) for stencil in stencils]
+            nodes = [part.first[:, None] + np.arange(part.weights.shape[1]) for part in parts]
+            within = [
+                np.clip(n, a, b - 1) for n, a, b in zip(nodes, *self._windows[index], strict=True)
+            ]
+            local = self._at(index, [n.ravel() for n in within])
+            rows = [
+                np.einsum(
+                    "mp,mpr->mr", part.weights * (n == kept), factor.reshape(*n.shape, local.rank)
+                )
+                for part, n, kept, factor in zip(parts, nodes, within, local.factors, strict=True)
+            ]
             values[met] += self.weights[index] * local._combine(rows)
         return values
 
@@ -81,10 +94,8 @@ class Cumulated(Tensor):
         for term in np.flatnonzero(((windows[:, 0] <= high) & (windows[:, 1] > low)).all(axis=1)):
             hits = [(i >= a) & (i < b) for i, a, b in zip(indices, *windows[term], strict=True)]
             if all(hit.any() for hit in hits):
-                rows = [
-                    i[hit] - a for i, hit, a in zip(indices, hits, windows[term, 0], strict=True)
-                ]
-                block[np.ix_(*hits)] += self.weights[term] * self._local(int(term))._block(rows)
+                nodes = [index[hit] for index, hit in zip(indices, hits, strict=True)]
+                block[np.ix_(*hits)] += self.weights[term] * self._at(int(term), nodes)._expand()
         return block
 
     def _sum(self) -> float:
@@ -104,11 +115,9 @@ class Cumulated(Tensor):
                 box = other._windows[partner]
                 common = np.array([np.maximum(window[0], box[0]), np.minimum(window[1], box[1])])
                 left, right = mine, theirs(partner)
-                sides = (
-                    _rows(left.factors, common - window[0]),
-                    _rows(right.factors, common - box[0]),
-                )
-                gram = np.prod([a.T @ b for a, b in zip(*sides, strict=True)], axis=0)
+                ours = _rows(left.factors, common - window[0])
+                others = _rows(right.factors, common - box[0])
+                gram = np.prod([a.T @ b for a, b in zip(ours, others, strict=True)], axis=0)
                 product = left.weights @ gram @ right.weights
                 total += self.weights[index] * other.weights[partner] * product
         return total
@@ -194,9 +203,10 @@ class CumulatedCanonical(Cumulated):
     def _windows(self) -> np.ndarray:
         return self._boxes
 
-    def _local(self, index: int) -> Canonical:
+    def _at(self, index: int, nodes: Sequence[np.ndarray]) -> Canonical:
         term = self.terms[0 if self.is_uniform else index]
-        return term._with_sides(_rows(term.factors, self._boxes[index] - self._corners[index]))
+        axes = zip(term.factors, nodes, self._corners[index], strict=True)
+        return term._with_sides([factor[n - corner] for factor, n, corner in axes])
 
     def _scaled(self, factor: float) -> CumulatedCanonical:
         return CumulatedCanonical(self.terms, self.centres, factor * self.weights, self.grid)
@@ -245,11 +255,9 @@ class CumulatedGaussians(Cumulated):
     def _windows(self) -> np.ndarray:
         return self._boxes
 
-    def _local(self, index: int) -> Canonical:
-        offsets = self.grid.origin - self.centres[index]
-        axes = zip(offsets, self.grid.spacing, *self._boxes[index], strict=True)
-        factors = [self.kernel.terms(x + h * np.arange(low, high)) for x, h, low, high in axes]
-        return Canonical(self.kernel.weights, factors)
+    def _at(self, index: int, nodes: Sequence[np.ndarray]) -> Canonical:
+        axes = zip(self.grid.origin - self.centres[index], self.grid.spacing, nodes, strict=True)
+        return Canonical(self.kernel.weights, [self.kernel.terms(x + h * n) for x, h, n in axes])
 
     def _scaled(self, factor: float) -> CumulatedGaussians:
         weights = factor * self.weights

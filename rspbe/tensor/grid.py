@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,9 +26,7 @@ class Grid:
     spacing: np.ndarray
     origin: np.ndarray
 
-    def __init__(
-        self, shape: Sequence[int], spacing: ArrayLike = 1.0, origin: ArrayLike = 0.0
-    ) -> None:
+    def __init__(self, shape: ArrayLike, spacing: ArrayLike = 1.0, origin: ArrayLike = 0.0) -> None:
         sizes = finite_array(shape, "shape", (None,))
         if not len(sizes) or (sizes < 1).any() or (sizes % 1).any():
             raise InputError(f"a grid's shape must be positive integers, not {shape}")

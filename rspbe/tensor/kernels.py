@@ -55,7 +55,7 @@ def _approximate(
         shares = (head.terms(r) * abs(weights) / allowed[:, None]).max(axis=0)
         needed = np.flatnonzero(shares > 0.03)
         head = head[needed[0] : needed[-1] + 1] if len(needed) else head[:0]
-        if result := _fit_wide_terms(head, r, values, allowed, 2 / r_max):
+        if result := _fit_wide_terms(head, r, values, allowed, tol):
             return result
         step *= 0.88
     raise ToleranceError(
@@ -64,12 +64,13 @@ def _approximate(
 
 
 def _fit_wide_terms(
-    head: GaussianSum, r: np.ndarray, values: np.ndarray, allowed: np.ndarray, widest: float
+    head: GaussianSum, r: np.ndarray, values: np.ndarray, allowed: np.ndarray, tol: float
 ) -> GaussianSum | None:
-    """Add the fewest Gaussians with t < `widest` that bring the error within `allowed`."""
+    """Add the fewest Gaussians wider than the range that bring the error within `allowed`."""
     rest = (values - head(r)) / allowed
     # Large weights of both signs cost digits; only a kernel that grows needs them.
-    heaviest = abs(values).max() * (1e6 if r[abs(values).argmax()] > r.max() / 4 else 1)
+    widest, far = 2 / head.r_max, r > head.r_max / 4
+    heaviest = allowed[far].max() / tol * (1e6 if far[abs(values).argmax()] else 2)
     for count in range(_MOST_FITTED_TERMS):
         # Chebyshev points in t² keep the weights small.
         scales = widest * np.sin(np.pi / 2 * np.arange(count) / max(count, 1))

@@ -21,7 +21,7 @@ class RangeSeparated(Tensor):
     """`long` + `short`. Every operation acts on the two parts."""
 
     _level = 4
-    _long_format: ClassVar[type[LowRank]] = LowRank
+    _long_format: ClassVar[type] = LowRank
 
     def __init__(self, long: LowRank, short: Cumulated) -> None:
         if not isinstance(long, self._long_format) or not isinstance(short, Cumulated):

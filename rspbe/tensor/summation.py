@@ -72,7 +72,7 @@ def _interpolable_rank(kernel: GaussianSum, grid: Grid, tol: float) -> int:
     """How many terms the grid's interpolation resolves, by the remainder of Lagrange's formula."""
     if min(grid.shape) < INTERPOLATION_NODES:
         return int((kernel.scales == 0).sum())
-    widest = (tol / 20) ** (1 / INTERPOLATION_NODES) / grid.spacing.max()
+    widest = (tol / 1000) ** (1 / INTERPOLATION_NODES) / grid.spacing.max()
     return int((kernel.scales <= widest).sum())
 
 
@@ -133,7 +133,7 @@ def rs_tensor(
         )
     points = grid.points(nodes) if snap else points
 
-    planner = Planner(kernel, _interpolable_rank(kernel, grid, tol), tol / 10, diameter)
+    planner = Planner(kernel, _interpolable_rank(kernel, grid, tol), tol / 30, diameter)
     if sigma is not None:
         long_rank = kernel.long_rank(sigma, tol * float(abs(kernel(sigma))) / 10 + 1e-300)
     elif long_rank is None:

@@ -18,7 +18,8 @@ from .cost import CostModel, first_sizes
 from .solvation import widest_cloud
 
 _CONTACT = 2.8  # Å between the balls: closer than this, a probe does not fit between two atoms
-_NOISE = 2e-3  # of the desolvation, at a mesh size of 1 Å
+_NOISE = 1e-3  # of the desolvation, at a mesh size of 1 Å
+_FINER = 0.8  # than for one energy: the coarse mesh's scatter does not cancel
 _NEGLIGIBLE_ENERGY = 0.05  # kJ/mol
 
 
@@ -74,6 +75,8 @@ class Difference:
         largest = max(self._meshers, key=lambda mesher: mesher.weighted_area)
         self._cost = CostModel.of(largest, widest_cloud([term.model for term in terms]))
         self._sizes, self._fixed = first_sizes(self._cost, tol, mesh_size), mesh_size is not None
+        if not self._fixed:
+            self._sizes = [_FINER * size for size in self._sizes]
         self._kept: dict[int, Any] = {}
 
     def _solve_term(

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._progress import stage
-from .._team import Team
 from ..errors import MeshError
 from ..fem._jumps import surface_tensor
 from ..fem._problem import Problem, Sources, State
 from ..geometry import TaggedMesh
 from ..geometry._mesher import Mesher
-from ..geometry._sizing import Layout
 from ..geometry.surface import InflatedBalls, MolecularSurface
 from ..model import Model
 from ..molecule import Molecule
@@ -137,18 +135,3 @@ class Meshes:
     def release(self) -> None:
         for problem in self.problems.values():
             problem.release()
-
-
-def user_mesh(molecule: Molecule, model: Model, mesh: Any, surface: Any, team: Team) -> Any:
-    """The user's volume mesh, or one made for their surface, on rank 0."""
-    fill = model.cavities == "fill"
-
-    def make() -> TaggedMesh:
-        if surface is not None:
-            return surface._tetrahedralise(Layout.of(molecule, model), fill)
-        if fill and mesh.cavities:
-            return TaggedMesh.from_arrays(mesh.nodes, mesh.cells, mesh.inside, fill_cavities=True)
-        return mesh
-
-    with stage("tetrahedra"):
-        return team.on_root(make)

@@ -22,15 +22,15 @@ COARSE_RATIO = 1.5
 
 _DEFAULT_MESH_SIZE = 0.9  # Å: meets the default tolerance for a typical protein
 _COARSEST_MESH_SIZE = 1.0  # Å: beyond, the companion mesh no longer resolves the probe
-_FEWEST_UNKNOWNS = 25_000  # cost less than starting the program
+_FEWEST_UNKNOWNS = 30_000  # cost less than starting the program
 
-_PROCESS_BYTES = 290e6
+_PROCESS_BYTES = 300e6
 _BYTES_PER_UNKNOWN = 1100
 _MESH_BYTES_PER_UNKNOWN = 200  # on the rank that tetrahedralises
-_ION_BYTES_PER_UNKNOWN = 150
+_ION_BYTES_PER_UNKNOWN = 30
 _START_SECONDS = 1.3
-_SERIAL_SECONDS_PER_UNKNOWN = 3e-6
-_SECONDS_PER_UNKNOWN = 9e-6
+_SERIAL_SECONDS_PER_UNKNOWN = 4e-6
+_SECONDS_PER_UNKNOWN = 14e-6
 
 
 def checked_tolerance(tol: float) -> float:
@@ -57,19 +57,21 @@ class Estimate:
 
 @dataclass(frozen=True)
 class CostModel:
+    area: float
     weighted_area: float
     solvent_coarsening: float
     model: Model
 
     @classmethod
     def of(cls, mesher: Mesher, model: Model) -> "CostModel":
-        return cls(mesher.weighted_area, mesher.layout.solvent_coarsening, model)
+        return cls(mesher.area, mesher.weighted_area, mesher.layout.solvent_coarsening, model)
 
     def unknowns(self, mesh_size: float) -> float:
         """Those next to the surface, the graded ones behind them, and those of the far solvent."""
-        area, solvent = self.weighted_area, (2 / self.solvent_coarsening) ** 2.6
-        near = area * (12.0 * mesh_size**-2 + 10.0 * mesh_size**-2.7) * (0.85 + 0.15 * solvent)
-        return near + 2500 * solvent * mesh_size**-2.1
+        surface, solvent = self.weighted_area / mesh_size**2, 2 / self.solvent_coarsening
+        layers = mesh_size**-0.7 * math.sqrt(self.weighted_area / self.area)
+        behind = surface * layers * (4.5 * solvent**2 + 11.6 * layers)
+        return 3.3 * surface + behind + solvent * layers**2 * (181 * surface**0.5 + 810 * layers)
 
     def mesh_sizes(self, tol: float) -> list[float]:
         """The fine mesh and its coarse companion."""
@@ -88,7 +90,7 @@ class CostModel:
 
     def estimate(self, sizes: Sequence[float], ranks: int) -> Estimate:
         each = _SECONDS_PER_UNKNOWN * (1.2 if self.model.kappa else 1) / ranks
-        each *= 2.5 if self.model.nonlinear and self.model.kappa else 1
+        each *= 1.7 if self.model.nonlinear and self.model.kappa else 1
         seconds = sum(map(self.unknowns, sizes)) * (each + _SERIAL_SECONDS_PER_UNKNOWN)
         memory = ranks * _PROCESS_BYTES + self.working_memory(sizes)[0]
         return Estimate(
@@ -115,8 +117,8 @@ class CostModel:
             if fitting := next((t for t in looser if t > tol and fits(self.mesh_sizes(t))), None):
                 remedies.append(f"--tol {fitting:g}")
         if not remedies:
-            larger = (round(sizes[0] * 1.1**k, 2) for k in range(1, 100))
-            if size := next((h for h in larger if h <= 1.5 and fits([h])), None):
+            larger = (tenths / 10 for tenths in range(1, 16))
+            if size := next((h for h in larger if h > sizes[0] and fits([h])), None):
                 remedies.append(f"--mesh-size {size:g}")
         node_room = room * here / team.size
         if node_room > 1.2 * serial:
@@ -147,3 +149,8 @@ def first_sizes(cost: CostModel, tol: float, mesh_size: float | None) -> list[fl
     if mesh_size is None:
         return cost.mesh_sizes(checked_tolerance(tol))
     return [max(positive(mesh_size, "the mesh size", 100), 1e-4)]
+
+
+def single_size(cost: CostModel, tol: float, mesh_size: float | None) -> float:
+    """One mesh gains nothing from extrapolation, so it must be finer than the first of a pair."""
+    return first_sizes(cost, tol, mesh_size)[0] * (0.75 if mesh_size is None else 1.0)

@@ -102,7 +102,9 @@ class Solution(Result):
         inside, values = problem.encloses(positions), np.zeros(len(positions))
         for sign, state in [(1, level.solvated), (-1, level.reference)]:
             if state and inside.any():
-                reaction = problem.reaction_at(state, positions[inside], _ATOM_TENSOR_TOLERANCE)
+                reaction = problem.reaction_at(
+                    problem.polish(state), positions[inside], _ATOM_TENSOR_TOLERANCE
+                )
                 values[inside] += sign * reaction
             if state and not inside.all():  # uncharged atoms of radius 0 can lie in the solvent
                 potential = type(self._potential)(state, self.molecule, self.tensor.sigma)

@@ -17,12 +17,13 @@ from ..geometry import TaggedMesh, TriangleSurface
 from ..geometry._mesher import Mesher
 from ..geometry._sizing import Layout
 from ..geometry.surface import InflatedBalls
+from ..geometry.triangle_surface import mesh_around
 from ..model import Model
 from ..molecule import Molecule
 from ..particles import CoulombPotential
 from ._refinement import Evaluation, extrapolate, refine
 from ._world import communicator
-from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_sizes
+from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_sizes, single_size
 from .result import FreeEnergyTerms, MeshSummary, Nonpolar, TensorSummary
 from .solution import Solution
 
@@ -98,13 +99,25 @@ class Solver:
             self._mesher = Mesher(molecule, model, self._team, layout)
             self._sizes = first_sizes(CostModel.of(self._mesher, model), self.tol, self._mesh_size)
         with stage("start-up"):
-            from ._meshes import Meshes, user_mesh
+            from ._meshes import Meshes
         meshes = Meshes(molecule, model, self._team.comm, self.tol)
         if self._given:
-            mesh = user_mesh(molecule, model, self._mesh, self._surface, self._team)
-            self._sizes = meshes.adopt(mesh)
+            self._sizes = meshes.adopt(self._given_mesh(molecule, model))
         self._meshes = meshes
         return meshes
+
+    def _given_mesh(self, molecule: Molecule, model: Model) -> TaggedMesh | None:
+        """On rank 0: the user's volume mesh, or one made for their surface."""
+        mesh, options = self._mesh, (self.tol, self._mesh_size, self._team)
+        if self._team.from_root(lambda: mesh is None):
+            return _surface_mesh(self._surface, molecule, model, *options)
+
+        def filled() -> TaggedMesh | None:
+            if mesh and mesh.cavities and model.cavities == "fill":
+                return mesh.from_arrays(mesh.nodes, mesh.cells, mesh.inside, fill_cavities=True)
+            return mesh
+
+        return self._team.on_root(filled)
 
     _geometry: tuple[float, str, float]
     _layout: Layout
@@ -114,7 +127,8 @@ class Solver:
         molecule = self.molecule if charges is None else self.molecule.with_charges(charges)
         model = checked_inputs(molecule, self.model if model is None else model)
         with timed() as timings:
-            meshes, levels = self._prepare(molecule, model), []
+            meshes = self._prepare(molecule, model)
+            levels: list[Level] = []
             if charges is not None and not self._given:
                 self._mesher.require_inside(molecule)
 
@@ -167,11 +181,22 @@ class Solver:
 
 
 def _check_geometry(mesh_size: float | None, mesh: Any, surface: Any) -> bool:
-    if sum(option is not None for option in (mesh_size, mesh, surface)) > 1:
-        raise InputError("give at most one of a mesh size, a mesh and a surface")
+    if mesh is not None and (mesh_size is not None or surface is not None):
+        raise InputError("a mesh of your own goes with neither a mesh size nor a surface")
     if not isinstance(mesh, TaggedMesh | None) or not isinstance(surface, TriangleSurface | None):
         raise InputError("mesh and surface must come from rspbe.read_mesh and rspbe.read_surface")
     return mesh is not None or surface is not None
+
+
+@stage("tetrahedra")
+def _surface_mesh(
+    surface: Any, molecule: Molecule, model: Model, tol: float, mesh_size: float | None, team: Team
+) -> TaggedMesh | None:
+    area = team.from_root(lambda: surface.area)
+    cost = CostModel(area, 0.7 * area, Layout.of(molecule, model).solvent_coarsening, model)
+    size = single_size(cost, tol, mesh_size)
+    cost.require_memory([size], team, None)
+    return team.on_root(lambda: mesh_around(surface, molecule, model, size))
 
 
 def _terms(sizes: Sequence[float], levels: Sequence[Level], energy: float) -> FreeEnergyTerms:
@@ -247,11 +272,9 @@ def make_mesh(
     """
     model, team = checked_inputs(molecule, model), Team(comm)
     if team.from_root(lambda: _check_geometry(mesh_size, None, surface)):
-        layout, fill = Layout.of(molecule, model), model.cavities == "fill"
-        return team.on_root(lambda: surface and surface._tetrahedralise(layout, fill))
+        return _surface_mesh(surface, molecule, model, tol, mesh_size, team)
     mesher = Mesher(molecule, model, team)
     cost = CostModel.of(mesher, model)
-    # One mesh gains nothing from extrapolation, so it must be finer than the first of a pair.
-    size = first_sizes(cost, tol, mesh_size)[0] * (1.0 if mesh_size else 0.75)
+    size = single_size(cost, tol, mesh_size)
     cost.require_memory([1.7 * size], team, None)  # a mesh takes a fifth of a solve's memory
     return mesher.build([size])[0]

@@ -1,0 +1,95 @@
+"""Run every deck in apbs-data, and those that pdb2pqr and PyMOL write, with rspbe and APBS.
+
+python benchmarks/decks.py [PATTERN] [--refine 2 4]
+
+Prints each deck's last PRINT in kJ/mol. --refine also runs APBS with that many times the grid
+points a side, in the same boxes.
+"""
+
+import argparse
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import harness
+
+# The keywords that PyMOL's plugin sets, with its quoted paths.
+PYMOL_DECK = """read mol pqr "fas2.pqr" end
+elec mg-auto mol 1 fgcent mol 1 cgcent mol 1 fglen 50 50 50 cglen 70 70 70 dime 65 65 65
+lpbe bcfl sdh pdie 2.0 sdie 78.0 chgm spl2 srfm smol swin 0.3 temp 310.0 sdens 10.0 srad 1.4
+ion charge +1 conc 0.15 radius 2.0 ion charge -1 conc 0.15 radius 1.8
+calcenergy no calcforce no write pot dx "map" end quit
+"""
+
+
+def add_generated_decks(folder: Path) -> None:
+    folder.mkdir()
+    shutil.copy(harness.APBS_EXAMPLES / "misc/fas2.pqr", folder)
+    (folder / "pymol.in").write_text(PYMOL_DECK)
+    protein = harness.APBS_EXAMPLES / "actin-dimer/UHBD/prot3.pdb"
+    tools = Path(sys.executable).parent
+    for command in [
+        [tools / "pdb2pqr", "--ff=AMBER", "--apbs-input=pdb2pqr.in", protein, "pdb2pqr.pqr"],
+        [tools / "inputgen", "fas2.pqr"],
+    ]:
+        if subprocess.run(command, cwd=folder, capture_output=True).returncode:
+            print(f"could not run {Path(command[0]).name}, so its deck is missing")
+
+
+def refined(deck: str, factor: float) -> str:
+    def scale(match: re.Match) -> str:
+        numbers = [float(word) for word in match[2].split()]
+        if match[1].lower() == "grid":
+            return "grid " + " ".join(str(x / factor) for x in numbers)
+        return "dime " + " ".join(str(round((n - 1) * factor) + 1) for n in numbers)
+
+    return re.sub(
+        r"(?i)\b(dime|grid)((?:\s+[\d.]+){3})", scale, re.sub(r"(?im)^\s*write .*", "", deck)
+    )
+
+
+def apbs_value(path: Path, factor: float) -> str:
+    path.with_name("refined.tmp").write_text(refined(path.read_text(), factor))
+    run = harness.measure(["timeout", "300", "apbs", "refined.tmp"], path.parent)
+    return f"{run.energies[-1]:.5g}" if run.energies else "none"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pattern", nargs="?", default="")
+    parser.add_argument("--refine", type=float, nargs="*", default=[])
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(shutil.copytree(harness.APBS_EXAMPLES, Path(scratch, "examples")))
+        add_generated_decks(root / "generated")
+        for path in sorted(root.rglob("*.in")):
+            if not re.search(arguments.pattern, name := str(path.relative_to(root))):
+                continue
+            run = harness.rspbe("apbs", path.name, "--json", cwd=path.parent)
+            if run.status:
+                cells = [
+                    "refused" if run.status == 2 else "FAILED",
+                    run.stderr.splitlines()[-1].split(": ", 2)[-1],
+                ]
+            else:
+                record = run.records[0]
+                last = (record["prints"] or record["calculations"] or [None])[-1]
+                ours = f"{last['energy']:.5g} ± {last['error'] or 0:.2g}" if last else "map only"
+                notes = [
+                    word
+                    for word in ("self-energies", "bcfl zero", "cannot be reached")
+                    if word in run.stderr
+                ]
+                cells = [
+                    ours,
+                    *(apbs_value(path, factor) for factor in [1, *arguments.refine]),
+                    *notes,
+                ]
+            print("|", " | ".join([name, *cells]), f"| {run.seconds:.0f} s |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

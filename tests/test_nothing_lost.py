@@ -1,0 +1,86 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import COMMAND, EXAMPLES, assert_fails, command, execute
+
+import rspbe
+from rspbe._cache import cache_folder
+
+ION = EXAMPLES / "ion.pqr"
+
+
+@pytest.mark.parametrize(
+    ("verb", "name"), [("solve", "old.dx"), ("solve", "old.vtu"), ("mesh", "old.msh")]
+)
+def test_a_full_disk_spoils_no_old_file(here, verb, name):
+    script = """
+import resource, sys, rspbe.cli
+from mpi4py import MPI  # its shared memory counts as a file, so start it first
+resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+sys.exit(rspbe.cli.main())
+"""
+    assert command(verb, ION, "-o", name).returncode == 0
+    before = (here / name).read_bytes()
+    run = execute(sys.executable, "-c", script, verb, ION, "-o", name)
+    assert_fails(run, 1, f"cannot write {name}")
+    assert os.listdir() == [name]
+    assert (here / name).read_bytes() == before
+
+
+def test_ctrl_c_while_writing_leaves_the_old_file(here):
+    script = """
+import os, signal, sys, rspbe.cli
+from rspbe.io import _maps
+_maps._write_values = lambda *arguments: os.kill(os.getpid(), signal.SIGINT)
+sys.exit(rspbe.cli.main())
+"""
+    (here / "old.dx").write_text("old")
+    run = execute(sys.executable, "-c", script, "solve", ION, "--mesh-size", 1, "-o", "old.dx")
+    assert (run.returncode, run.stderr, os.listdir()) == (130, "", ["old.dx"])
+    assert (here / "old.dx").read_text() == "old"
+
+
+def test_no_name_of_an_input_is_overwritten(here):
+    shutil.copy(ION, "ion.pqr")
+    os.symlink("ion.pqr", "soft.csv")
+    os.link("ion.pqr", "hard.dx")
+    for name in ("soft.csv", "hard.dx"):
+        assert_fails(command("solve", "ion.pqr", "-o", name), 2, "overwrite")
+    with pytest.raises(rspbe.InputError, match="overwrite"):
+        rspbe.write("ion.pqr", rspbe.read("ion.pqr"))
+
+
+def test_two_runs_share_a_cache_that_a_killed_run_left(here):
+    """FFCx takes a C file without its .cached mark for a compilation in progress, and waits."""
+    assert command("solve", ION).returncode == 0
+    shutil.copytree(cache_folder(), "cache")
+    stale = list(here.glob("cache/ffcx*/*.cached"))
+    assert stale
+    for mark in stale:
+        mark.unlink()
+    environment = os.environ | {"RSPBE_CACHE": "cache"}
+    options = {
+        "env": environment,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "text": True,
+    }
+    runs = [subprocess.Popen([*COMMAND, "solve", ION], **options) for _ in range(2)]
+    (first, first_errors), (second, second_errors) = (run.communicate(timeout=300) for run in runs)
+    assert [run.returncode for run in runs] == [0, 0]
+    assert first == second
+    assert "compiling" in first_errors + second_errors
+
+
+def test_a_home_that_cannot_be_written(here):
+    assert command("solve", ION, "-o", "a.png").returncode == 0
+    shutil.copytree(cache_folder(), here / f"rspbe-{os.getuid()}")  # to save compiling again
+    unset = ("RSPBE_CACHE", "XDG_CACHE_HOME", "XDG_CONFIG_HOME")
+    environment = {k: v for k, v in os.environ.items() if k not in unset}
+    run = command(
+        "solve", ION, "-o", "b.png", env=environment | {"HOME": "/proc/none", "TMPDIR": str(here)}
+    )
+    assert (run.returncode, run.stderr) == (0, "")
