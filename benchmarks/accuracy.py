@@ -2,8 +2,8 @@
 
 python benchmarks/accuracy.py [MORE.pqr ...] [--part 0/2]
 
-The reference is a run at a tolerance of 3e-4, or 1e-3 for a protein with a small probe. It uses
-the molecule turned, so that it shares no mesh with the runs that it checks.
+The reference is a run at a tolerance of 2e-4: 5e-5 for a small molecule, and looser with a small
+probe. It uses the molecule turned, so that it shares no mesh with the runs that it checks.
 """
 
 import argparse
@@ -82,7 +82,10 @@ def main() -> None:
         model, turn = Model(**options), Rotation.random(rng=0).as_matrix()
         slow = model.probe < 1 and len(molecule) > 100
         turned = replace(molecule, positions=molecule.positions @ turn)
-        reference = rspbe.solve(turned, model, 1e-3 if slow else 3e-4).summary()
+        tight = 5e-5 if model.probe >= 1 and len(molecule) < 100 else 2e-4
+        reference = rspbe.solve(
+            turned, model, 1.5e-3 if slow else tight * (1 if model.probe else 2)
+        ).summary()
         percent, cells = 100 / abs(reference.solvation_energy), []
         for tol in tolerances[: 1 if slow else 2]:
             gc.collect()

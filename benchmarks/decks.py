@@ -33,7 +33,7 @@ def add_generated_decks(folder: Path) -> None:
     tools = Path(sys.executable).parent
     for command in [
         [tools / "pdb2pqr", "--ff=AMBER", "--apbs-input=pdb2pqr.in", protein, "pdb2pqr.pqr"],
-        [tools / "inputgen", "fas2.pqr"],
+        [tools / "inputgen", "--istrng=0", "fas2.pqr"],
     ]:
         if subprocess.run(command, cwd=folder, capture_output=True).returncode:
             print(f"could not run {Path(command[0]).name}, so its deck is missing")

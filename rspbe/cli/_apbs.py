@@ -12,6 +12,7 @@ from ..io._deck import Print, read_deck
 from ..io._deck_meaning import Calculation, interpret, is_uniform
 from ..io._maps import write_map
 from ..io._outputs import write_maps
+from ..model import Model
 from ..molecule import Molecule
 from ..particles import CoulombPotential
 from ..workflows._difference import Difference, Term
@@ -40,11 +41,11 @@ class _Run:
 
     def __init__(self, arguments: Namespace, team: Team, console: Console) -> None:
         self._arguments, self._team, self._console = arguments, team, console
-        self._solvation: dict[tuple[Molecule, Any], tuple[float, float | None]] = {}
+        self._solvation: dict[tuple[Molecule, Model], tuple[float, float | None]] = {}
         self._coulomb = functools.cache(lambda atoms: coulomb_energy(atoms, 1, _COULOMB_TOLERANCE))
 
-    def _solve(self, calculation: Calculation) -> Any:
-        molecule, model, arguments = calculation.molecule, calculation.model, self._arguments
+    def _solve(self, molecule: Molecule, model: Model) -> Any:
+        arguments = self._arguments
         solution = solve(molecule, model, arguments.tol, mesh_size=arguments.mesh_size)
         self._solvation[molecule, model] = solution.solvation_energy, solution.solvation_error
         self._console.warn(set(solution.warnings) - set(molecule.warnings))
@@ -60,35 +61,45 @@ class _Run:
                 self._team.on_root(functools.partial(_write_coulomb_maps, calculation))
                 continue
             if (molecule, model) not in solved:
-                solved = {(molecule, model): self._solve(calculation)}
+                solved = {(molecule, model): self._solve(molecule, model)}
             write_maps(calculation.maps, solved[molecule, model], grid, "total")
+
+    def _known(self, terms: Sequence[Term]) -> tuple[float, float | None] | None:
+        """The sum of energies that are already solved, if their errors together are small enough."""
+        if not all((term.molecule, term.model) in self._solvation for term in terms):
+            return None
+        found = [(term.factor, *self._solvation[term.molecule, term.model]) for term in terms]
+        energy = sum((factor * value for factor, value, _ in found), 0.0)
+        error = sum((abs(factor) * (bound or 0) for factor, _, bound in found), 0.0)
+        if self._arguments.mesh_size:
+            return (energy, None) if len(terms) < 2 else None
+        return (
+            (energy, error)
+            if len(terms) < 2 or error <= self._arguments.tol * abs(energy)
+            else None
+        )
+
+    def _solvation_sum(self, terms: Sequence[Term], coulomb: float) -> tuple[float, float | None]:
+        if len(terms) == 1 and not self._known(terms):
+            self._solve(terms[0].molecule, terms[0].model)
+        if known := self._known(terms):
+            return known
+        difference = Difference(terms, self._team, self._arguments.tol, self._arguments.mesh_size)
+        outcome, each = difference.solve([term.model for term in terms], coulomb)
+        self._console.warn(filter(None, [outcome.shortfall]))
+        for term, alone in zip(terms, each, strict=True):
+            self._solvation.setdefault((term.molecule, term.model), (alone.value, alone.error))
+        return outcome.value, outcome.error
 
     def energy(self, terms: _Signed) -> dict[str, Any]:
         """The signed sum, with its parts."""
         coulomb = sum(sign * self._coulomb(c.molecule) / c.model.eps_in for sign, c in terms)
-        factors: Counter[tuple[Molecule, Any]] = Counter()
+        factors: Counter[tuple[Molecule, Model]] = Counter()
         for sign, calculation in terms:
-            factors[calculation.molecule, calculation.model] += sign * (
-                not is_uniform(calculation.model)
-            )
+            if not is_uniform(calculation.model):
+                factors[calculation.molecule, calculation.model] += sign
         needed = [Term(factor, *key) for key, factor in factors.items() if factor]
-        solvation: float = 0.0
-        error: float | None = 0.0
-        if len(needed) == 1:
-            key, factor = (needed[0].molecule, needed[0].model), needed[0].factor
-            if key not in self._solvation:
-                self._solve(Calculation("", *key, True))
-            solvation, error = self._solvation[key]
-            solvation, error = factor * solvation, error and abs(factor) * error
-        elif needed:
-            difference = Difference(
-                needed, self._team, self._arguments.tol, self._arguments.mesh_size
-            )
-            outcome, energies = difference.solve([term.model for term in needed], coulomb)
-            self._console.warn(filter(None, [outcome.shortfall]))
-            solvation, error = outcome.value, outcome.error
-            for term, energy in zip(needed, energies, strict=True):
-                self._solvation.setdefault((term.molecule, term.model), (energy, None))
+        solvation, error = self._solvation_sum(needed, coulomb)
         parts = {"solvation_energy": solvation, "coulomb_energy": coulomb}
         return {"energy": solvation + coulomb, "error": error, **parts}
 
@@ -134,7 +145,9 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
             **energy[statement.kind](terms),
         }
 
-    prints = [evaluate(statement) for statement in plan.prints]
+    # The longest sums go first, since the shorter ones can often reuse their terms.
+    results = {each: evaluate(each) for each in sorted(plan.prints, key=lambda p: -len(p.terms))}
+    prints = [results[statement] for statement in plan.prints]
     totals = [
         {"kind": kind, "name": c.name, **energy[kind]([(1, c)])}
         for kind, calculations in plan.calculations.items()

@@ -197,7 +197,7 @@ def _parser() -> _Parser:
         "--chains", metavar="A,B", help="split one file into parts; H+L joins two chains"
     )
     _add_physics(bind)
-    _add_accuracy(bind, "mesh-size", of="the binding energy or, if larger, the least solvated part")
+    _add_accuracy(bind, "mesh-size", of="the binding energy, or of the desolvation behind it")
     _add_preparation(bind)
     _add_output(bind)
     _add_running(bind)

@@ -13,7 +13,7 @@ from ..geometry._topology import EDGES, group
 from ._domain import Domain
 
 VALUE, GRADIENT, INSIDE, _DEPTH = 0, slice(1, 4), 4, 5
-_NOT_FOUND = -1e-3  # barycentric
+_SLACK = 1e-3  # barycentric
 _POINTS_PER_BIN = 2
 
 
@@ -99,6 +99,7 @@ def _visit(
     mesh: tuple[np.ndarray, np.ndarray, np.ndarray],
     outside_values: np.ndarray,
     inside_values: np.ndarray,
+    slack: float,
 ) -> np.ndarray:
     nodes, cells, inside = mesh
     result, n = np.zeros((len(points), 6)), edges.shape[1] - 1
@@ -127,7 +128,7 @@ def _visit(
                     px, py, pz = points[m, 0], points[m, 1], points[m, 2]
                     w[1] = w[2] = w[3] = 0.0
                     depth = _step(w, affine, px - x[0, 0], py - x[0, 1], pz - x[0, 2])
-                    if depth < _NOT_FOUND - bulge:
+                    if depth < -slack - bulge:
                         continue
                     if bulge > 1e-9 and depth < 0.05:  # Newton's method is safer from within
                         for k in range(4):
@@ -154,12 +155,17 @@ def _visit(
 
 
 def sample(
-    domain: Domain, points: np.ndarray, outside_values: np.ndarray, inside_values: np.ndarray
+    domain: Domain,
+    points: np.ndarray,
+    outside_values: np.ndarray,
+    inside_values: np.ndarray,
+    slack: float = _SLACK,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows (value, gradient, inside) at the points (M, 3), and which lie in the mesh.
 
     Collective, with the same points on every rank. The function may jump at the surface, so it
-    has nodal values for the cells of each side.
+    has nodal values for the cells of each side. A point counts as in a cell if no barycentric
+    coordinate is below −`slack`.
     """
 
     def visit(block: np.ndarray) -> np.ndarray:
@@ -173,7 +179,9 @@ def sample(
             keys = keys * n + np.searchsorted(edges[axis, 1:n], block[:, axis]).astype(np.int32)
         start, order = group(keys, n**3)
         mesh, rows = (domain.nodes, domain.cells, domain.inside), np.empty((len(block), 6))
-        rows[order] = _visit(block[order], edges.copy(), start, mesh, outside_values, inside_values)
+        rows[order] = _visit(
+            block[order], edges.copy(), start, mesh, outside_values, inside_values, slack
+        )
         return rows
 
     if not len(points):
@@ -187,4 +195,4 @@ def sample(
         comm.Allreduce(claim, winner, MPI.MIN)
         rows[winner != comm.rank] = 0.0
         comm.Allreduce(MPI.IN_PLACE, rows)
-    return rows[:, :_DEPTH], rows[:, _DEPTH] > _NOT_FOUND
+    return rows[:, :_DEPTH], rows[:, _DEPTH] > -slack

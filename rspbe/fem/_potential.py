@@ -61,9 +61,13 @@ class Potential:
         if part not in PARTS:
             raise InputError(f"the potential must be one of {', '.join(PARTS)}, not {part!r}")
         rows, found = _locate.sample(self.domain, points, self.outside, self.inside)
-        inside, rows = found & (rows[:, _locate.INSIDE] > 0), rows[:, :4]
         centre, radius, trusted = self._far_sphere
         distance = np.linalg.norm(points - centre, axis=1)
+        # Newton's method can fail in a strongly curved cell; then a neighbour reaches over.
+        if (missed := ~found & (distance < radius)).any():
+            retry = _locate.sample(self.domain, points[missed], self.outside, self.inside, 0.3)
+            rows[missed], found[missed] = retry
+        inside, rows = found & (rows[:, _locate.INSIDE] > 0), rows[:, :4]
         if (far := ~found | (distance > trusted)).any():
             if (distance[far] < radius).any():
                 raise MeshError("a point lies in a hole of the mesh")

@@ -96,7 +96,7 @@ class TaggedMesh:
         if fill_cavities:
             inside, buried = inside | buried, np.zeros_like(buried)
         nodes, edges = _topology.number_edges(cells, len(vertices))
-        # A pocket without a node of its own is a sliver between surface points, not a cavity.
+        # A pocket below 1 Å³ is a sliver between surface points, and is not counted.
         volumes = np.linalg.det(vertices[cells[buried, 1:]] - vertices[cells[buried, :1]]) / 6
         cavities = int((np.bincount(region[buried], volumes) > 1.0).sum())
         return cls(

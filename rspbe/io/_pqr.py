@@ -17,7 +17,7 @@ from ._text import numbered_lines
 type _Line = tuple[int, str]
 
 _ATOM = re.compile(r"\s*(?:ATOM|HETATM)(?![a-z])", re.IGNORECASE)
-_FRAME_MARK = re.compile(r"\s*(?:MODEL(?=\s*\d*\s*$)|ENDMDL\b|END\s*$)", re.IGNORECASE)
+_FRAME_MARK = re.compile(r"\s*(?:MODEL(?=\s*+\d*+\s*$)|ENDMDL\b|END\s*$)", re.IGNORECASE)
 _OTHER_RECORD = re.compile(
     r"\s*(?:[#!;*%]|//|REMARK|TER(?![a-z])|CRYST1|ORIGX|SCALE|MTRIX|ANISOU|SIGATM|SIGUIJ|TVECT"
     r"|CONECT|MASTER|HEADER|TITLE|COMPND|AUTHOR|JRNL|LINK|SSBOND|CISPEP|HELIX|SHEET|SEQRES|FORMUL)",

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _PLAIN_VALUES = re.compile(r"(?:-?\d{1,9}\.\d+ ){4}\d{1,9}\.\d+", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
 _FUSED_MINUS = re.compile(r"(?<=[\d.])-(?=\d*\.\d)")
@@ -57,7 +57,7 @@ def _words(text: str) -> list[str]:
             if _NOT_FINITE.fullmatch(words[-1]) or "*" in words[-1]:
                 break
             words.pop()
-    if _FUSED_POINTS.search(text):
+    if re.search(r"\.\d{6,8}\.", text):
         words = [part for i, w in enumerate(words, 1) for part in _unfuse(w, i == len(words))]
     return words
 

@@ -164,7 +164,7 @@ class _PairPotential(ABC):
         return forces
 
     def energy_change(self, index: int, position: ArrayLike) -> float:
-        """The change of E_N if one charge moves, at O(1) cost: nothing is rebuilt.
+        """The change of E_N if one charge moves, at O(1) cost within the charges' box.
 
         Its error is `tol` times that charge's own energy in the others' potential.
         """

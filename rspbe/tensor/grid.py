@@ -29,7 +29,7 @@ class Grid:
     def __init__(self, shape: ArrayLike, spacing: ArrayLike = 1.0, origin: ArrayLike = 0.0) -> None:
         sizes = finite_array(shape, "shape", (None,))
         if not len(sizes) or (sizes < 1).any() or (sizes % 1).any():
-            raise InputError(f"a grid's shape must be positive integers, not {shape}")
+            raise InputError(f"a grid's shape must be positive integers, not {shape!r}")
         vars(self)["shape"] = tuple(int(n) for n in sizes)
         for name, value in [("spacing", spacing), ("origin", origin)]:
             each = np.full(len(sizes), value) if np.ndim(value) == 0 else value

@@ -13,14 +13,14 @@ from ..geometry._mesher import Mesher
 from ..geometry._sizing import Layout
 from ..model import Model
 from ..molecule import Molecule
-from ._refinement import Evaluation, Outcome, extrapolate, refine
+from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, extrapolate, refine, relative_noise
 from .cost import CostModel, first_sizes
 from .solvation import widest_cloud
 
 _CONTACT = 2.8  # Å between the balls: closer than this, a probe does not fit between two atoms
 _NOISE = 1e-3  # of the desolvation, at a mesh size of 1 Å
 _FINER = 0.8  # than for one energy: the coarse mesh's scatter does not cancel
-_NEGLIGIBLE_ENERGY = 0.05  # kJ/mol
+_ENOUGH = 200.0  # kJ/mol: the default tolerance of this is 1 kJ/mol
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,11 @@ class Difference:
 
     def solve(
         self, models: Sequence[Model], offset: float, keep: bool = False
-    ) -> tuple[Outcome, list[float]]:
+    ) -> tuple[Outcome, list[Outcome]]:
         """The sum and each term's energy, with these models in place of the terms' own.
 
-        The tolerance is relative to the larger of the sum plus `offset` and the smallest term.
+        The tolerance is relative to the largest of: the sum plus `offset`, the smallest term, and
+        a tenth of the largest term up to 200 kJ/mol.
         `keep` holds the meshes for further calls.
         """
         found: dict[float, np.ndarray] = {}  # for each size: rows of energies and shape errors
@@ -115,11 +116,20 @@ class Difference:
             found.update(zip(new, np.transpose(rows, (1, 2, 0)), strict=True))
             sums, shape_errors = np.transpose([found[size] @ factors for size in sizes]).tolist()
             each = [abs(energy) for energy in found[sizes[0]][0] if energy]
-            scale = max(abs(sums[0] + offset), min(each, default=0), _NEGLIGIBLE_ENERGY)
+            scale = max(abs(sums[0] + offset), min(each, default=0), NEGLIGIBLE_ENERGY)
             noise = _NOISE * min(abs(sums[0]), scale) * sizes[0] ** 3 + self._tol / 100 * scale
+            # Next to a protein's energy, a small ligand's would ask for more than anyone needs.
+            scale = max(scale, min(0.1 * max(each, default=0), _ENOUGH))
             return Evaluation(sums, noise, self._tol * scale, shape_errors)
 
         outcome = refine(evaluate, self._sizes)
         self._sizes = outcome.sizes
-        each = extrapolate(outcome.sizes, [found[size][0] for size in outcome.sizes])
-        return outcome, each.tolist()
+        rows = np.transpose([found[size] for size in outcome.sizes]).tolist()
+        return outcome, [self._alone(outcome.sizes, *row) for row in rows]
+
+    def _alone(
+        self, sizes: list[float], energies: list[float], shape_errors: list[float]
+    ) -> Outcome:
+        noise = abs(energies[0]) * relative_noise(sizes[0], self._tol)
+        error = Evaluation(energies, noise, 0, shape_errors).error(sizes) if sizes[1:] else None
+        return Outcome(sizes, extrapolate(sizes, energies), error)

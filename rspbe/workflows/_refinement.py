@@ -9,8 +9,12 @@ from ..errors import MeshError, ResourceError
 ORDER = 3.2
 """Of the energy's error in the mesh size, as measured on proteins and nucleic acids."""
 
-_UNCERTAINTY = 0.33  # of the correction: the order varies from one molecule to the next
+NEGLIGIBLE_ENERGY = 0.05  # kJ/mol: a tolerance applies to no less
+
+_UNCERTAINTY = 0.2  # of the correction: the order varies from one molecule to the next
 _SHAPE_SHARE = 0.7
+_SAFETY = 1.4  # the estimate is to hold nine times in ten, but the tolerance always
+_SCATTER = 2.5e-4  # relative, at a mesh size of 1 Å
 _MOST_REFINEMENTS = 4
 _MOST_RETRIES = 3
 
@@ -20,6 +24,11 @@ def extrapolate(sizes: Sequence[float], values: Sequence[Any]) -> Any:
     if len(sizes) == 1:
         return values[0]
     return values[0] + (values[0] - values[1]) / ((sizes[1] / sizes[0]) ** ORDER - 1)
+
+
+def relative_noise(size: float, tol: float) -> float:
+    """The scatter between meshes of one size, and the errors of the tensor and the solver."""
+    return _SCATTER * size**3 + tol / 250
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,14 @@ class Evaluation:
     shape_errors: Sequence[float]
     """On each mesh, the estimated effect of its gap from the true surface."""
 
+    def error(self, sizes: Sequence[float]) -> float:
+        """The estimate for the extrapolated value."""
+        correction = extrapolate(sizes, self.values) - self.values[0]
+        # Creases, as with a small probe, converge more slowly than extrapolation assumes, and
+        # with the other sign, so two meshes can agree while both are wrong.
+        creases = _SHAPE_SHARE * abs(extrapolate(sizes, self.shape_errors))
+        return float(_UNCERTAINTY * abs(correction) + creases + self.noise)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -43,39 +60,37 @@ class Outcome:
     """Why the tolerance was not met, if it was not."""
 
 
+def _retrying(
+    evaluate: Callable[[list[float]], Evaluation], sizes: list[float], factor: float
+) -> tuple[list[float], Evaluation]:
+    """A mesh can miss a small ball or keep a flat cell; one of another size seldom does too."""
+    for _ in range(_MOST_RETRIES):
+        try:
+            return sizes, evaluate(sizes)
+        except MeshError:
+            sizes = [factor * size for size in sizes]
+    return sizes, evaluate(sizes)
+
+
 def refine(evaluate: Callable[[list[float]], Evaluation], sizes: list[float]) -> Outcome:
     """Call `evaluate` on ever finer pairs (fine, coarse). A lone size is evaluated once."""
     if len(sizes) == 1:
         return Outcome(sizes, evaluate(sizes).values[0], None)
-    for retry in range(_MOST_RETRIES + 1):
-        try:
-            found = evaluate(sizes)
-            break
-        except MeshError:  # as when the coarse mesh misses a small ball
-            if retry == _MOST_RETRIES:
-                raise
-            sizes = [0.8 * size for size in sizes]
-    for refinements in range(_MOST_REFINEMENTS + 1):
-        value = float(extrapolate(sizes, found.values))
-        # Creases, as with a small probe, converge more slowly than extrapolation assumes, and
-        # with the other sign, so two meshes can agree while both are wrong.
-        creases = _SHAPE_SHARE * abs(extrapolate(sizes, found.shape_errors))
-        error = float(_UNCERTAINTY * abs(value - found.values[0]) + creases + found.noise)
-        if error <= found.allowed:
-            return Outcome(sizes, value, error)
-        reason = f"{refinements} refinements were not enough"
-        if refinements == _MOST_REFINEMENTS:
+    sizes, found = _retrying(evaluate, sizes, 0.8)
+    reason = f"{_MOST_REFINEMENTS} refinements were not enough"
+    for _ in range(_MOST_REFINEMENTS):
+        if (excess := _SAFETY * found.error(sizes) / found.allowed) <= 1:
             break
         # Meshes that differ too little would extrapolate their noise.
-        step = min(max((0.8 * found.allowed / error) ** (1 / 3), 0.6), 0.72)
+        step = min(max((0.8 / excess) ** (1 / 3), 0.6), 0.72)
         try:
-            finer = [step * sizes[0], sizes[0]]
-            found, sizes = evaluate(finer), finer
+            sizes, found = _retrying(evaluate, [step * sizes[0], sizes[0]], 0.97)
         except ResourceError:
             reason = "a finer mesh would not fit in memory"
             break
+    value, error = float(extrapolate(sizes, found.values)), found.error(sizes)
     shortfall = (
         f"the tolerance cannot be reached, as {reason}: the error estimate is "
         f"{error / found.allowed:.2g} times what it allows"
     )
-    return Outcome(sizes, value, error, shortfall)
+    return Outcome(sizes, value, error, shortfall if error > found.allowed else None)

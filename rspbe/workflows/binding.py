@@ -108,8 +108,8 @@ def bind(
     """The energy of the complex less that of its parts. Collective.
 
     `parts` are molecules in their bound positions, or one complex with `chains` such as
-    ["A", "H+L"]. `tol` is relative to the binding energy or to the solvation energy of the part
-    that has the least, whichever is larger.
+    ["A", "H+L"]. `tol` is relative to the largest of: the binding energy, the smallest solvation
+    energy of a part, and a tenth of the complex's up to 200 kJ/mol.
     """
     molecules = _checked_parts(parts, chains)
     return next(_bindings(molecules, [checked_inputs(molecules[0], model)], tol, mesh_size, comm))

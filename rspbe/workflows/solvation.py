@@ -21,7 +21,7 @@ from ..geometry.triangle_surface import mesh_around
 from ..model import Model
 from ..molecule import Molecule
 from ..particles import CoulombPotential
-from ._refinement import Evaluation, extrapolate, refine
+from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, extrapolate, refine, relative_noise
 from ._world import communicator
 from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_sizes, single_size
 from .result import FreeEnergyTerms, MeshSummary, Nonpolar, TensorSummary
@@ -30,9 +30,7 @@ from .solution import Solution
 if TYPE_CHECKING:
     from ._meshes import Level, Meshes
 
-_NEGLIGIBLE_ENERGY = 0.05  # kJ/mol
 _CANCELLATION = 0.02  # an energy below this share of its terms counts as that share
-_NOISE = 4e-4  # relative, at a mesh size of 1 Å
 
 
 @stage("coulomb")
@@ -141,8 +139,8 @@ class Solver:
                 size = max(abs(levels[0].energy), _CANCELLATION * levels[0].magnitude)
                 return Evaluation(
                     [level.energy for level in levels],
-                    noise=size * (_NOISE * sizes[0] ** 3 + self.tol / 100),
-                    allowed=self.tol * max(size, _NEGLIGIBLE_ENERGY),
+                    noise=size * relative_noise(sizes[0], self.tol),
+                    allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
                     shape_errors=[
                         level.shape_error(self._mesher.surface) for level in levels if levels[1:]
                     ],
