@@ -23,6 +23,13 @@ lpbe bcfl sdh pdie 2.0 sdie 78.0 chgm spl2 srfm smol swin 0.3 temp 310.0 sdens 1
 ion charge +1 conc 0.15 radius 2.0 ion charge -1 conc 0.15 radius 1.8
 calcenergy no calcforce no write pot dx "map" end quit
 """
+# pdb2pqr's deck for a solvation energy. Its inputgen command fails in 3.8, but the class works.
+INPUTGEN = """
+from pdb2pqr import inputgen, psize
+size = psize.Psize()
+size.run_psize("fas2.pqr")
+open("inputgen.in", "w").write(str(inputgen.Input("fas2.pqr", size, "mg-auto", False, 0.15)))
+"""
 
 
 def add_generated_decks(folder: Path) -> None:
@@ -33,7 +40,7 @@ def add_generated_decks(folder: Path) -> None:
     tools = Path(sys.executable).parent
     for command in [
         [tools / "pdb2pqr", "--ff=AMBER", "--apbs-input=pdb2pqr.in", protein, "pdb2pqr.pqr"],
-        [tools / "inputgen", "--istrng=0", "fas2.pqr"],
+        [sys.executable, "-c", INPUTGEN],
     ]:
         if subprocess.run(command, cwd=folder, capture_output=True).returncode:
             print(f"could not run {Path(command[0]).name}, so its deck is missing")

@@ -14,7 +14,7 @@ import time
 import harness
 import numpy as np
 
-SETTINGS = {"rspbe": (3e-4, 2e-4, 1e-4, 3e-5), "fmm3dpy": (1e-2, 1e-3, 1e-4, 1e-5)}
+SETTINGS = {"rspbe": (1e-3, 7e-4, 5e-4, 3e-4, 1e-4), "fmm3dpy": (1e-2, 1e-3, 1e-4, 1e-5)}
 TARGET = 1e-4
 
 

@@ -65,7 +65,7 @@ class _Run:
             write_maps(calculation.maps, solved[molecule, model], grid, "total")
 
     def _known(self, terms: Sequence[Term]) -> tuple[float, float | None] | None:
-        """The sum of energies that are already solved, if their errors together are small enough."""
+        """The sum of energies that are already solved, if their errors are small enough."""
         if not all((term.molecule, term.model) in self._solvation for term in terms):
             return None
         found = [(term.factor, *self._solvation[term.molecule, term.model]) for term in terms]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._cells import closest_distance
+from .._cells import bounding_box, closest_distance
 from .._progress import stage
 from .._team import Team
 from ..errors import MeshError
@@ -20,9 +20,7 @@ _DIPOLE_LENGTH = 0.01  # of sigma
 
 
 def _common_box(team: Team, *clouds: np.ndarray) -> np.ndarray:
-    corners = [c for points in clouds if len(points) for c in (points.min(0), points.max(0))]
-    every = team.join(np.reshape(corners, (-1, 3)))
-    return np.array([every.min(axis=0), every.max(axis=0)])
+    return bounding_box(*team.gather(bounding_box(*clouds)))
 
 
 @stage("tensor")

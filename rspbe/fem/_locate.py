@@ -7,6 +7,7 @@ mesh, so a few points are cheap, and millions cost a fraction of a microsecond e
 import numpy as np
 from mpi4py import MPI
 
+from .._cells import bounding_box
 from .._jit import inlined, vectorised
 from .._team import map_rows
 from ..geometry._topology import EDGES, group
@@ -172,8 +173,9 @@ def sample(
         n = max(1, round((len(block) / _POINTS_PER_BIN) ** (1 / 3)))
         # Quantiles keep the bins even, however the points cluster.
         some = block[np.random.default_rng(0).integers(len(block), size=40 * n)]
+        low, high = bounding_box(block)
         edges = np.sort(some, axis=0)[::40].T
-        edges = np.column_stack([block.min(axis=0), edges[:, 1:], block.max(axis=0)])
+        edges = np.column_stack([low, edges[:, 1:], high])
         keys = np.zeros(len(block), np.int32)
         for axis in range(3):
             keys = keys * n + np.searchsorted(edges[axis, 1:n], block[:, axis]).astype(np.int32)

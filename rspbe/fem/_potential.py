@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from dolfinx import fem
 
+from .._cells import bounding_box
 from .._team import Team
 from ..errors import InputError, MeshError
 from ..geometry.surface import sphere_directions
@@ -38,8 +39,7 @@ class Potential:
         if not len(points):
             return np.zeros((0, 4))
         molecule = self._molecule
-        corners = np.concatenate([molecule.bounds, [points.min(axis=0), points.max(axis=0)]])
-        box = np.array([corners.min(axis=0), corners.max(axis=0)])
+        box = bounding_box(molecule.bounds, points)
         span = float(np.linalg.norm(box[1] - box[0]))
         kernel = kernels.newton(_AT_A_CHARGE, span, _TENSOR_TOLERANCE / 10)
         tensor = KernelSum(
@@ -88,8 +88,8 @@ class Potential:
         room = min(Team(domain.comm).gather(nearest))
         size = np.linalg.norm(self._molecule.positions - centre, axis=1) + self._molecule.radii
         # The outer condition is exact for a monopole only, and distorts the rest next to it.
-        if 0.45 * room > 2 * size.max() + self._model.ion_radius and not self._model.nonlinear:
-            return centre, 0.45 * room, 0.45 * room
+        if 0.3 * room > 1.5 * size.max() + self._model.ion_radius and not self._model.nonlinear:
+            return centre, 0.3 * room, 0.3 * room
         return centre, 0.9 * room, np.inf
 
     def _far_field(self, offsets: np.ndarray) -> np.ndarray:

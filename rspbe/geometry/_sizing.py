@@ -15,7 +15,6 @@ _CUTOFF = 4.0  # Å
 _TYPICAL_STRENGTH = 0.2  # Å⁻⁶: on a protein, the mean spacing is then the mesh size
 _WEAKEST_WEIGHT = 0.1  # so that every charge, however small, is safely inside the mesh
 _COARSEST = 1.4
-_OUTER_RADII = 8
 _FOCUS_REACH = 9.0  # Å
 _FOCUS_FACTOR = 0.6
 
@@ -44,10 +43,6 @@ class Layout:
     def of(cls, molecule: Molecule, model: Model) -> Layout:
         low, high = molecule.bounds
         half_diagonal = float(np.linalg.norm(high - low)) / 2
-        radius = _OUTER_RADII * half_diagonal + 2 * model.ion_radius
-        if model.nonlinear and model.kappa:
-            # The outer condition is linear, so it must lie beyond the ion cloud.
-            radius = max(radius, min(half_diagonal + 4 / model.kappa, 50 * radius))
         squares = molecule.charges**2
         typical = np.sqrt((squares**2).sum() / squares.sum()) if (squares**2).any() else 1.0
         # The solvent's share of the error is about eps_in/eps_out, and goes as spacing⁴.
@@ -55,8 +50,12 @@ class Layout:
         if model.eps_ref not in (None, model.eps_in):
             contrast = min(contrast, model.eps_ref / model.eps_in)
         coarsening = float(np.clip((contrast / 3) ** 0.25, 1.0, 2.0))
+        # The outer condition misses a dipole's energy by (size/radius)³ of the solvent's share.
+        radius = (8 if contrast > 10 else 24) * half_diagonal + 2 * model.ion_radius
         if model.nonlinear and model.kappa:
             coarsening = min(coarsening, 1.3)
+            # The outer condition is also linear, so it must lie beyond the ion cloud.
+            radius = max(radius, min(half_diagonal + 4 / model.kappa, 50 * radius))
         return cls((low + high) / 2, radius, float(typical), coarsening)
 
     def serves(self, other: Layout) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._cells import bounding_box
 from .._checks import coincident_pair, finite_array
 from .._jit import vectorised
 from .._numbers import number, positive
@@ -58,7 +59,7 @@ class _PairPotential(ABC):
         if pair := coincident_pair(self._centres):
             first, second = self._charged[list(pair)]
             raise InputError(f"charges {first} and {second} are at one position")
-        self._diameter = float(np.linalg.norm(np.ptp(self._centres, axis=0))) or 1.0
+        self._diameter = float(np.linalg.norm(np.ptp(bounding_box(self._centres), axis=0))) or 1.0
         self.tensor = self._build(self.tol / _GRADIENT_MARGIN)
         """The RS tensor, over the charges' box."""
         self._wider = self.tensor
@@ -82,9 +83,8 @@ class _PairPotential(ABC):
         """
         points = finite_array(points, "points", (None, 3))
         if not self._wider.covers(points).all():
-            corners = np.concatenate([self.tensor.box, points])
-            margin = 0.05 * self._diameter
-            box = np.array([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
+            margin = 0.05 * self._diameter * np.array([[-1], [1]])
+            box = bounding_box(self.tensor.box, points) + margin
             self._wider = self._build(self.tensor.tol, box, max(len(points), len(self._centres)))
         return self._wider.evaluate(points, omit_self=True)
 

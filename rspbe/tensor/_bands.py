@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._cells import bounding_box
 from ._far_band import MAX_NODES, FarBand, resolving_spacing, spline_order
 from ._near_band import NearBand, RadialTable, radial_table
 from .gaussian_sum import GaussianSum
@@ -18,7 +19,7 @@ from .gaussian_sum import GaussianSum
 # Measured costs in seconds. They choose among plans of equal accuracy.
 _PER_PAIR = 5e-9
 _PER_NODE = 4e-8
-_PER_NODE_AND_SIDE = 6e-10
+_PER_NODE_AND_SIDE = 8e-10
 _PER_SIDE_CUBED = 5e-9
 _PER_POINT_AND_LEVEL = 2.5e-8  # times order³
 _PER_LEVEL = 0.03
@@ -51,7 +52,7 @@ def _mean_neighbours(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
 
 
 def _tiles(centres: np.ndarray, index: np.ndarray, edge: float) -> list[np.ndarray]:
-    low, high = centres[index].min(axis=0), centres[index].max(axis=0)
+    low, high = bounding_box(centres[index])
     axis = int((high - low).argmax())
     if high[axis] - low[axis] <= edge:
         return [index]
@@ -60,7 +61,8 @@ def _tiles(centres: np.ndarray, index: np.ndarray, edge: float) -> list[np.ndarr
 
 
 def inside(box: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return ((points >= box[0]) & (points <= box[1])).all(axis=1)
+    x, y, z = ((c >= low) & (c <= high) for c, low, high in zip(points.T, *box, strict=True))
+    return x & y & z
 
 
 class Planner:
@@ -141,7 +143,7 @@ class Planner:
         crowds = []
         for tile in _tiles(centres, np.arange(len(centres)), _TILE_EDGE * reach):
             mine = centres[tile]
-            around = np.clip([mine.min(axis=0) - reach, mine.max(axis=0) + reach], *box)
+            around = np.clip(bounding_box(mine) + np.array([[-reach], [reach]]), *box)
             share = points * len(tile) / len(centres)
             crowds.append(self.build(mine, weights[tile], around, share, cut))
         return Bands(box, far, cut, None, crowds)

@@ -2,10 +2,11 @@
 
 Each Gaussian is interpolated by B-splines in both its arguments, so charges need not lie on
 nodes: g(x − y) ≈ Σ B_i(x) T_ij B_j(y) with a Toeplitz matrix T. The charges are spread once,
-each term applies its three T in their eigenvectors, and the results meet in a common basis.
+and each term applies its three T in a basis of their leading eigenvectors.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .low_rank import left_singular
 from .tucker import Tucker, multiply_modes
 
 MAX_NODES = 2e8
+_SMALL_CORE = 28**3
 _FILTER_MARGIN = 200  # nodes over which the inverse spline filter decays below rounding
 
 
@@ -54,6 +56,42 @@ def _toeplitz_columns(terms: GaussianSum, spacing: float, n: int, order: int) ->
     return np.fft.irfft(np.fft.rfft(samples) / symbol)[:, :n]
 
 
+class _Factor(NamedTuple):
+    """One term's T along one axis, as its leading eigenvectors and eigenvalues."""
+
+    vectors: np.ndarray
+    values: np.ndarray
+    importance: float
+    """The term's weight over the allowed error."""
+
+
+def _apply_terms(weights: np.ndarray, axes: list[list[_Factor]], density: np.ndarray) -> Tucker:
+    """Σ w (T ⊗ T ⊗ T) density, in a basis that suits all terms.
+
+    Only the narrowest terms need all of that basis. The others recurse into a smaller one.
+    """
+    bases = []
+    for factors in axes:
+        stacked = np.hstack([f.vectors * (f.values * f.importance) for f in factors])
+        basis, sizes = left_singular(stacked)
+        bases.append(basis[:, sizes > 0.5])
+    axes = [
+        [f._replace(vectors=basis.T @ f.vectors) for f in factors]
+        for basis, factors in zip(bases, axes, strict=True)
+    ]
+    density = multiply_modes(density, [basis.T for basis in bases])
+    wide = max(len(weights) - 2, 0) if density.size > _SMALL_CORE else 0
+    if wide:
+        rest = _apply_terms(weights[:wide], [factors[:wide] for factors in axes], density)
+        core = multiply_modes(rest.core, rest.factors)
+    else:
+        core = np.zeros(density.shape)
+    for weight, *factors in list(zip(weights, *axes, strict=True))[wide:]:
+        first, *others = ((f.vectors * f.values) @ f.vectors.T for f in factors)
+        core += multiply_modes(density, [weight * first, *others])
+    return Tucker(core, bases)
+
+
 class FarBand:
     """Σ_ν z_ν p(|x − x_ν|) for x in a box; each pair errs by about `error` × |z_ν|."""
 
@@ -86,24 +124,15 @@ class FarBand:
         importance = np.maximum(abs(terms.weights) / error, 2.0)
 
         @functools.cache
-        def decompose(n: int) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
-            lags, pairs = abs(np.arange(n)[:, None] - np.arange(n)), []
+        def decompose(n: int) -> list[_Factor]:
+            lags, factors = abs(np.arange(n)[:, None] - np.arange(n)), []
             for column, weight in zip(columns, importance, strict=True):
                 values, vectors = np.linalg.eigh(column[lags])
                 kept = abs(values) > max(0.5 / weight, 1e-15 * values[-1])
-                pairs.append((values[kept], vectors[:, kept]))
-            stacked = [v * (e * w) for (e, v), w in zip(pairs, importance, strict=True)]
-            basis, sizes = left_singular(np.hstack(stacked))
-            return basis[:, sizes > 0.5], pairs
+                factors.append(_Factor(vectors[:, kept], values[kept], weight))
+            return factors
 
-        bases, eigenpairs = zip(*map(decompose, density.shape), strict=True)
-        density = multiply_modes(density, [basis.T for basis in bases])
-        core = np.zeros(density.shape)
-        for weight, *pairs in zip(terms.weights, *eigenpairs, strict=True):
-            vectors = [basis.T @ v for basis, (_, v) in zip(bases, pairs, strict=True)]
-            scaled = [(v * e).T for v, (e, _) in zip(vectors, pairs, strict=True)]
-            core += multiply_modes(weight * multiply_modes(density, scaled), vectors)
-        return Tucker(core, bases)
+        return _apply_terms(terms.weights, [decompose(n) for n in density.shape], density)
 
     @functools.cached_property
     def _coefficients(self) -> np.ndarray:

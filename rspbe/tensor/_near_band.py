@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cells import CellList, bucket, cell_list, cube
-from .._jit import inlined, vectorised
+from .._cells import ROW, CellList, bucket, cell_list, cube
+from .._jit import compiled, inlined, vectorised
 from .._team import map_rows
 from .gaussian_sum import GaussianSum
 
 _MANTISSA_BITS = 52
+_SPAN = 2  # cubes to the reach
 
 
 class RadialTable(NamedTuple):
@@ -47,27 +48,46 @@ def radial_table(terms: GaussianSum, reach: float, tol: float, at_zero: float) -
 
 
 @inlined
+def _row_mark(i: int, j: int, k: int) -> int:
+    """Differs between the rows of cubes that one point can reach."""
+    return (i & 7) + 8 * (j & 7) + 64 * (k // ROW & 1)
+
+
+@compiled
+def _sorted_sources(centres: np.ndarray, weights: np.ndarray, cells: CellList) -> np.ndarray:
+    """Rows (x, y, z, weight, row mark) in the order of the cell list."""
+    sources = np.empty((len(centres), 5))
+    for slot, n in enumerate(cells.members):
+        x, y, z, size = centres[n, 0], centres[n, 1], centres[n, 2], cells.size
+        sources[slot, 0], sources[slot, 1], sources[slot, 2] = x, y, z
+        sources[slot, 3] = weights[n]
+        sources[slot, 4] = _row_mark(cube(x, size), cube(y, size), cube(z, size))
+    return sources
+
+
+@inlined
 def _gather(
-    cells: CellList, sources: np.ndarray, home: tuple, reach: float, found: np.ndarray
+    cells: CellList, sources: np.ndarray, home: tuple, cutoff: float, found: np.ndarray
 ) -> int:
-    """Copy the sources within `reach` of the cube `home` into the columns of `found`."""
-    size, count = cells.size, 0
-    span = math.ceil(reach / size)
-    for i in range(home[0] - span, home[0] + span + 1):
-        for j in range(home[1] - span, home[1] + span + 1):
-            for k in range(home[2] - span, home[2] + span + 1):
-                b = bucket(i, j, k, cells.mask)
-                for n in range(cells.start[b], cells.start[b + 1]):
-                    gap = 0.0
-                    for axis in range(3):
-                        offset = abs(sources[n, axis] - (home[axis] + 0.5) * size)
-                        gap += max(offset - size / 2, 0.0) ** 2
-                    # The cube's own number guards against counting a shared bucket twice.
-                    if gap < reach**2 and sources[n, 4] == i % 8 * 64 + j % 8 * 8 + k % 8:
-                        for column in range(4):
-                            found[column, count] = sources[n, column]
-                        count += 1
-    return count
+    """Copy the sources within reach of the cube `home` into the columns of `found`."""
+    half, count, start = cells.size / 2, np.uint64(0), cells.start
+    x, y, z = (2 * home[0] + 1) * half, (2 * home[1] + 1) * half, (2 * home[2] + 1) * half
+    for i in range(home[0] - _SPAN, home[0] + _SPAN + 1):
+        for j in range(home[1] - _SPAN, home[1] + _SPAN + 1):
+            k = home[2] - _SPAN
+            while k <= home[2] + _SPAN:
+                last = min(home[2] + _SPAN, k | ROW - 1)
+                b, mark = bucket(i, j, k, cells.mask), _row_mark(i, j, k)
+                for n in range(np.uint64(start[b]), np.uint64(start[b + last - k + 1])):
+                    gap = max(abs(sources[n, 0] - x) - half, 0.0) ** 2
+                    gap += max(abs(sources[n, 1] - y) - half, 0.0) ** 2
+                    gap += max(abs(sources[n, 2] - z) - half, 0.0) ** 2
+                    for column in range(4):
+                        found[column, count] = sources[n, column]
+                    # Two rows can share buckets; the mark keeps a source from counting twice.
+                    count += np.uint64((gap < cutoff) & (sources[n, 4] == mark))
+                k = last + 1
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @vectorised
@@ -83,7 +103,7 @@ def _pair_sums(
         x, y, z = points[m, 0], points[m, 1], points[m, 2]
         here = (cube(x, cells.size), cube(y, cells.size), cube(z, cells.size))
         if count < 0 or here != home:
-            home, count = here, _gather(cells, sources, here, math.sqrt(table.cutoff), found)
+            home, count = here, _gather(cells, sources, here, table.cutoff, found)
         for n in range(count):
             squares[n] = (x - xs[n]) ** 2 + (y - ys[n]) ** 2 + (z - zs[n]) ** 2
         pairs = np.uint64(0)
@@ -109,11 +129,10 @@ class NearBand:
 
     def __init__(self, centres: np.ndarray, weights: np.ndarray, reach: float) -> None:
         self.reach = reach
-        self._cells = cell_list(centres, reach / 1.999)
-        ordered = centres[self._cells.members]
-        cubes = np.floor(ordered / self._cells.size).astype(np.int64) % 8
-        self._sources = np.column_stack([ordered, weights[self._cells.members], cubes @ [64, 8, 1]])
-        self._capacity = min(len(centres), 125 * int(np.diff(self._cells.start).max()))
+        self._cells = cell_list(centres, 1.001 * reach / _SPAN)
+        self._sources = _sorted_sources(centres, weights, self._cells)
+        fullest = int(np.diff(self._cells.start).max())
+        self._capacity = min(len(centres), (2 * _SPAN + 1) ** 3 * fullest) + 1
 
     def evaluate(self, points: np.ndarray, table: RadialTable) -> np.ndarray:
         """The value and the gradient (M, 4) at points (M, 3), for a table of no longer reach."""

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._cells import bounding_box
 from .._checks import finite_array
 from .._numbers import positive
 from ..errors import InputError, ToleranceError
@@ -56,9 +57,8 @@ class KernelSum:
             raise InputError("a kernel sum needs at least one centre")
         if tol < TIGHTEST_TOLERANCE:
             raise ToleranceError(f"tol = {tol:g} is below the limit of {TIGHTEST_TOLERANCE:g}")
-        corners = [self.centres.min(axis=0), self.centres.max(axis=0)]
-        corners += [] if box is None else list(finite_array(box, "box", (2, 3)))
-        self.box = np.array([np.min(corners, axis=0), np.max(corners, axis=0)])
+        wanted = [] if box is None else [finite_array(box, "box", (2, 3))]
+        self.box = bounding_box(self.centres, *wanted)
         diameter = float(np.linalg.norm(self.box[1] - self.box[0]))
         if diameter > kernel.r_max * (1 + 1e-9):
             raise InputError(

@@ -139,7 +139,7 @@ class Solver:
                 size = max(abs(levels[0].energy), _CANCELLATION * levels[0].magnitude)
                 return Evaluation(
                     [level.energy for level in levels],
-                    noise=size * relative_noise(sizes[0], self.tol),
+                    noise=max(size, levels[0].magnitude) * relative_noise(sizes[0], self.tol),
                     allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
                     shape_errors=[
                         level.shape_error(self._mesher.surface) for level in levels if levels[1:]
