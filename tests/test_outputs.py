@@ -13,6 +13,7 @@ from matplotlib.image import imread
 from support import execute, relative_error, sphere
 
 import rspbe
+from rspbe.io._tables import read_points
 
 ARGUMENTS = 3, [(1.1, 0.3, -0.2)], [-2]
 BOX = [[-6, -4.5, -3], [5, 6, 7]]
@@ -127,6 +128,27 @@ def test_names_stay_text(here):
     page = (here / "a.html").read_text()
     assert "<img" not in page and "<b>" not in page and "&lt;img src=x&gt;" in page
     assert not re.search(r"https?:|src=\"|href=", page)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# sites\n1.5 2 -3  # one\n",
+        "Sites 2\nx;y;z\n1,5;2;-3\n;;\n",
+        'name,Z,y,x\r\n"a,b",-3,2,1.5',
+        "1.5\t2\t-3",
+    ],
+)
+def test_lists_of_points(here, text):
+    (here / "points").write_text(text)
+    assert read_points("points").tolist() == [[1.5, 2, -3]]
+
+
+@pytest.mark.parametrize("row", ["#REF!,2,3", "1,2", "1,2,3,4", "1,nan,3"])
+def test_a_damaged_point_is_not_skipped(here, row):
+    (here / "points").write_text(f"0,0,0\n{row}\n")
+    with pytest.raises(rspbe.InputError, match="line 2"):
+        read_points("points")
 
 
 def redness(path):

@@ -79,36 +79,41 @@ def write_points(path: PathLike, points: np.ndarray, rows: np.ndarray) -> None:
     write_table(path, header, np.column_stack([points, rows]))
 
 
+def _cells(line: str) -> list[str]:
+    text = re.sub(r"#(?![A-Z/0]+[!?]|N/A).*", "", line).strip()  # a comment, but not #REF!
+    if ";" in text or "\t" in text:  # then a comma can only be a decimal point
+        cells = re.split(r"[;\t]", text.replace(",", "."))
+    else:
+        cells = next(csv.reader([text], skipinitialspace=True)) if "," in text else text.split()
+    cells = [cell.strip("\"' ") for cell in cells]
+    return cells if any(cells) else []
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", cell))
+
+
 def read_points(path: PathLike) -> np.ndarray:
-    """Rows of x, y, z, split by spaces, commas or semicolons; titles may come before them."""
+    """Rows of x, y and z. A header that names them allows any order, and further columns."""
     points: list[list[float]] = []
+    columns = None
     for number, line in read_lines(path):
-        text = line.partition("#")[0].replace('"', " ").replace("'", " ")
-        # With semicolons or tabs between the fields, a comma can only be a decimal point.
-        text = text.replace(",", "." if re.search(r"\d\s*[;\t]\s*[-+.\d]", text) else " ")
-        if not (words := text.replace(";", " ").split()):
+        cells = _cells(line)
+        is_heading = not (points or columns) and sum(map(_is_number, cells)) < min(2, len(cells))
+        if not cells or is_heading:
+            names = [cell.lower() for cell in cells]
+            if set("xyz") <= set(names):
+                columns = [names.index(name) for name in "xyz"]
             continue
-        values = []
-        for word in words:
-            try:
-                values.append(float(word))
-            except ValueError:
-                continue
-        if not points and len(values) < min(2, len(words)):
-            names = [word.lower() for word in words]
-            if sorted(names) == list("xyz") != names:
-                raise InputError(f"{display_name(path)}, line {number}: order the columns x, y, z")
-            continue
-        if len(words) != 3 or len(values) != 3 or not np.isfinite(values).all():
-            raise InputError(
-                f"{display_name(path)}, line {number}: expected the three numbers x, y and z, "
-                f"not {line.strip()[:60]!r}"
-            )
-        if max(map(abs, values)) > _limits.MAX_COORDINATE:
-            raise InputError(
-                f"{display_name(path)}, line {number}: a coordinate is beyond the limit"
-            )
-        points.append(values)
+        chosen = (
+            [cells[i] for i in columns if i < len(cells)] if columns else list(filter(None, cells))
+        )
+        place = f"{display_name(path)}, line {number}"
+        if len(chosen) != 3 or not all(map(_is_number, chosen)):
+            raise InputError(f"{place}: expected the numbers x, y and z, not {line.strip()[:60]!r}")
+        points.append([float(cell) for cell in chosen])
+        if max(map(abs, points[-1])) > _limits.MAX_COORDINATE:
+            raise InputError(f"{place}: a coordinate is beyond {_limits.MAX_COORDINATE:g} Å")
     if not points:
         raise InputError(f"{display_name(path)} has no points")
     return np.array(points)

@@ -77,6 +77,7 @@ class Difference:
         self._sizes, self._fixed = first_sizes(self._cost, tol, mesh_size), mesh_size is not None
         if not self._fixed:
             self._sizes = [_FINER * size for size in self._sizes]
+        self._solvent_share = max(term.model.eps_in / term.model.eps_out for term in terms)
         self._kept: dict[int, Any] = {}
 
     def _solve_term(
@@ -120,7 +121,7 @@ class Difference:
             noise = _NOISE * min(abs(sums[0]), scale) * sizes[0] ** 3 + self._tol / 100 * scale
             # Next to a protein's energy, a small ligand's would ask for more than anyone needs.
             scale = max(scale, min(0.1 * max(each, default=0), _ENOUGH))
-            return Evaluation(sums, noise, self._tol * scale, shape_errors)
+            return Evaluation(sums, noise, self._tol * scale, shape_errors, self._solvent_share)
 
         outcome = refine(evaluate, self._sizes)
         self._sizes = outcome.sizes
@@ -131,5 +132,6 @@ class Difference:
         self, sizes: list[float], energies: list[float], shape_errors: list[float]
     ) -> Outcome:
         noise = abs(energies[0]) * relative_noise(sizes[0], self._tol)
-        error = Evaluation(energies, noise, 0, shape_errors).error(sizes) if sizes[1:] else None
+        evaluation = Evaluation(energies, noise, 0, shape_errors, self._solvent_share)
+        error = evaluation.error(sizes) if sizes[1:] else None
         return Outcome(sizes, extrapolate(sizes, energies), error)

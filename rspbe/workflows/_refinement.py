@@ -41,14 +41,17 @@ class Evaluation:
     allowed: float
     shape_errors: Sequence[float]
     """On each mesh, the estimated effect of its gap from the true surface."""
+    solvent_share: float = 0.0
+    """About eps_in/eps_out. The far solvent is refined more slowly, so its order is lower."""
 
     def error(self, sizes: Sequence[float]) -> float:
         """The estimate for the extrapolated value."""
         correction = extrapolate(sizes, self.values) - self.values[0]
+        uncertainty = _UNCERTAINTY * (1 + 3 * min(self.solvent_share, 1))
         # Creases, as with a small probe, converge more slowly than extrapolation assumes, and
         # with the other sign, so two meshes can agree while both are wrong.
         creases = _SHAPE_SHARE * abs(extrapolate(sizes, self.shape_errors))
-        return float(_UNCERTAINTY * abs(correction) + creases + self.noise)
+        return float(uncertainty * abs(correction) + creases + self.noise)
 
 
 @dataclass(frozen=True)

@@ -141,6 +141,7 @@ class Solver:
                     [level.energy for level in levels],
                     noise=max(size, levels[0].magnitude) * relative_noise(sizes[0], self.tol),
                     allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
+                    solvent_share=model.eps_in / model.eps_out,
                     shape_errors=[
                         level.shape_error(self._mesher.surface) for level in levels if levels[1:]
                     ],
