@@ -17,6 +17,7 @@ from .errors import (
     InputError,
     MeshError,
     ResourceError,
+    RspbeWarning,
     ToleranceError,
 )
 from .model import Model
@@ -28,14 +29,16 @@ if TYPE_CHECKING:
     from .workflows.binding import bind, scan_binding
     from .workflows.cost import Estimate, estimate
     from .workflows.frames import Average, Frame, solve_frames
+    from .workflows.meshing import make_mesh
     from .workflows.result import Binding, Result
     from .workflows.solution import Solution
-    from .workflows.solvation import Solver, make_mesh, scan, solve
+    from .workflows.solvation import Solver, scan, solve
 
 __all__ = [
     "Average", "Binding", "ComputationError", "ConvergenceError", "CoulombPotential", "Error",
     "Estimate", "Frame", "InputError", "Labels", "MeshError", "Model", "Molecule", "ResourceError",
-    "Result", "Solution", "Solver", "ToleranceError", "YukawaPotential", "__version__", "bind",
+    "Result", "RspbeWarning", "Solution",
+    "Solver", "ToleranceError", "YukawaPotential", "__version__", "bind",
     "estimate", "make_mesh", "read", "read_frames", "read_mesh", "read_surface", "scan",
     "scan_binding", "solve", "solve_frames", "write", "write_map", "write_mesh",
 ]  # fmt: skip
@@ -52,7 +55,8 @@ __getattr__ = lazy_exports(
         ".workflows.frames": "Average Frame solve_frames",
         ".workflows.result": "Binding Result",
         ".workflows.solution": "Solution",
-        ".workflows.solvation": "Solver make_mesh scan solve",
+        ".workflows.solvation": "Solver scan solve",
+        ".workflows.meshing": "make_mesh",
     },
 )
 

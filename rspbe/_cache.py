@@ -1,11 +1,14 @@
 """Where compiled code is kept."""
 
 import atexit
+import fcntl
 import functools
 import os
 import shutil
 import stat
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -35,3 +38,13 @@ def cache_folder() -> Path:
     folder = Path(tempfile.mkdtemp(prefix="rspbe-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold a folder's lock, which dies with its process."""
+    folder.mkdir(exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        with suppress(OSError):  # some cluster file systems have no locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield

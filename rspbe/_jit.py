@@ -3,6 +3,7 @@
 import functools
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,7 +12,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from ._cache import cache_folder
+from ._cache import cache_folder, locked
 from ._progress import compiling
 
 type Index = int | np.integer
@@ -38,6 +39,11 @@ class _QuickCache(FunctionCache):
             return self._load_overload(sig, target_context)
         except Exception:  # another numba, or a damaged file: its own way handles both
             return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        # Unlocked, two processes could store different signatures under one number.
+        with suppress(OSError), locked(Path(_folder())):  # a full disk need not stop the run
+            super().save_overload(sig, data)
 
 
 def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:

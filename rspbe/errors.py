@@ -1,4 +1,4 @@
-"""The exceptions that a user can cause."""
+"""The exceptions and the warning that a user can cause."""
 
 
 class Error(Exception):
@@ -27,3 +27,7 @@ class ConvergenceError(ComputationError):
 
 class ResourceError(ComputationError):
     """The job does not fit in memory or on the disk."""
+
+
+class RspbeWarning(UserWarning):
+    """The input is doubtful, or a tolerance was not met. The command prints these itself."""

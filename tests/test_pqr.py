@@ -143,6 +143,8 @@ def test_warnings(tmp_path):
     )
     assert "3 models" in warnings(rspbe.read(DATA / "pqr-dialects/multi_model.pqr"))
     assert not warnings(read(tmp_path, SAMPLE))
+    with pytest.warns(rspbe.RspbeWarning, match="not an integer"):
+        read(tmp_path, pqr_text((0, 0, 0, 0.3, 2)))
 
 
 def test_limits(tmp_path, monkeypatch):

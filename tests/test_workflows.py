@@ -111,7 +111,8 @@ def test_a_tolerance_out_of_reach_is_said_so(protein, monkeypatch):
         rspbe.solve(protein, tol=1e-9)
     room = iter([1e12, 0])
     monkeypatch.setattr(cost, "available_memory", lambda ranks: next(room))
-    solution = rspbe.solve(protein, Model(probe=0))
+    with pytest.warns(rspbe.RspbeWarning, match="cannot be reached"):
+        solution = rspbe.solve(protein, Model(probe=0))
     assert not solution.converged
     assert "cannot be reached" in solution.warnings[-1]
     assert solution.solvation_error > 0.005 * abs(solution.solvation_energy)

@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -11,6 +12,7 @@ from typing import Any, NoReturn
 from .. import _atomic, _progress
 from .._cache import cache_folder
 from .._launcher import launched_ranks
+from ..errors import RspbeWarning
 from . import _arguments, _failure
 from ._console import Console, orderly_interrupts
 
@@ -52,6 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     # Python's own handler would wait until a long call into PETSc or gmsh returns.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    warnings.simplefilter("ignore", RspbeWarning)  # the console shows them
     _atomic.while_writing = orderly_interrupts
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")

@@ -16,7 +16,8 @@ from ..model import Model
 from ..molecule import Molecule
 from ..particles import CoulombPotential
 from ..workflows._difference import Difference, Term
-from ..workflows.solvation import coulomb_energy, nonpolar, solve
+from ..workflows._simple_terms import coulomb_energy, nonpolar
+from ..workflows.solvation import solve
 from ._console import Console
 
 _COULOMB_TOLERANCE = 1e-8

@@ -15,11 +15,11 @@ from ..io._wording import molecule_text
 from ..particles import CoulombPotential
 from . import _common
 from ._console import Console, table
+from ._results import full_text, line_text
 
 
 def bind(arguments: Namespace, team: Team, console: Console) -> int:
     from ..workflows import binding
-    from ._solve import full_text, line_text
 
     models = _common.models(arguments)
     if (len(arguments.files) == 1) != (arguments.chains is not None):
@@ -86,7 +86,8 @@ def coulomb(arguments: Namespace, _: Team, console: Console) -> int:
 
 def mesh(arguments: Namespace, team: Team, console: Console) -> int:
     from ..io._meshes import MESH_ENDINGS
-    from ..workflows.solvation import make_mesh, widest_cloud
+    from ..workflows._inputs import widest_cloud
+    from ..workflows.meshing import make_mesh
 
     model = widest_cloud(_common.models(arguments))
     if not arguments.output:

@@ -18,14 +18,17 @@ from .._progress import stage, timed
 from .._team import Team
 from ..errors import InputError
 from ..io import _journal
-from ..io._wording import decimals, detail_rows, energy_rows, energy_text, model_text, molecule_text
+from ..io._wording import model_text, molecule_text
+from ..model import Model
 from ..molecule import Molecule
+from ..workflows._inputs import widest_cloud
 from ..workflows.cost import checked_tolerance
 from ..workflows.frames import Average, map_frames
-from ..workflows.solvation import Solver, widest_cloud
+from ..workflows.solvation import Solver
 from . import _common
-from ._console import Console, table
+from ._console import Console
 from ._failure import exit_status
+from ._results import extras_text, full_text, line_text
 
 type _Record = dict[str, Any]
 
@@ -80,7 +83,10 @@ class _Job:
 
     def key(self, molecule: Molecule) -> str:
         arguments, points = self.arguments, self._points
-        settings = [arguments.tol, arguments.mesh_size, arguments.unit, *map(asdict, self.models)]
+        # Defaults are left out, so that a later option does not change today's keys.
+        defaults = asdict(Model()).items()
+        models = [dict(asdict(model).items() - defaults) for model in self.models]
+        settings = [arguments.tol, arguments.mesh_size, arguments.unit, *models]
         return _journal.frame_key(
             molecule, [*settings, None if points is None else points.tolist()]
         )
@@ -135,36 +141,6 @@ class _Job:
         return record | {"files": files}
 
 
-def full_text(record: _Record, title: str) -> str:
-    rows = [(label, f"{value} {record['unit']}") for label, value in energy_rows(record)]
-    return f"{title}: {molecule_text(record)}\n{table([*rows, *detail_rows(record)])}"
-
-
-def line_text(record: _Record, scan: bool) -> str:
-    """One line of a scan or of frames."""
-    lead = "binding" if "binding_energy" in record else "solvation"
-    places = [f"frame {record['frame']}"] if "frame" in record else []
-    places += [f"salt {record['model']['salt']:g} M"] * scan
-    digits = decimals(record, lead)
-    names = ["coulomb", "total" if lead == "solvation" else "solvation", "nonpolar"]
-    parts = [f"{lead} {energy_text(record, lead)}"] + [
-        f"{name.replace('coulomb', 'Coulomb')} {record[f'{name}_energy']:.{digits}f}"
-        for name in names
-        if record[f"{name}_energy"] is not None
-    ]
-    return f"{', '.join(places)}: {', '.join(parts)} {record['unit']}"
-
-
-def _extras(record: _Record) -> str:
-    lines = [f"Wrote {', '.join(record['files'])}"] if record.get("files") else []
-    if "points" in record:
-        lines.append("x, y, z in Å; potential in kT/e; field in kT/(e Å)")
-        for point in record["points"]:
-            numbers = [*point["position"], point["potential"], *point["field"]]
-            lines.append(" ".join(f"{x:12.6g}" for x in numbers))
-    return "".join(f"\n{line}" for line in lines)
-
-
 def _single(job: _Job, molecule: Molecule, team: Team, console: Console) -> int:
     console.warn(molecule.warnings)
     scan = len(job.models) > 1
@@ -173,7 +149,7 @@ def _single(job: _Job, molecule: Molecule, team: Team, console: Console) -> int:
         if scan and not index:
             title = f"{molecule.source}: {molecule_text(record)}"
             text = f"{title}\nFirst model: {model_text(record)}\n{text}"
-        console.result(record, text + _extras(record))
+        console.result(record, text + extras_text(record))
     return 0
 
 
@@ -205,7 +181,7 @@ def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> i
                 "standard_error": average.standard_error,
             }
             record = record | {"frame": frame.number, "average": so_far}
-            console.result(record, line_text(record, scan) + _extras(record))
+            console.result(record, line_text(record, scan) + extras_text(record))
     for point, average in averages.items():
         error = f", standard error {average.standard_error:.3g}" if average.count > 1 else ""
         salt = f" at {job.models[point].salt:g} M" * scan

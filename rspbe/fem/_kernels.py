@@ -1,6 +1,5 @@
 """The solver's variational forms, compiled once and bound to any mesh."""
 
-import fcntl
 import functools
 import platform
 from collections.abc import Mapping
@@ -14,7 +13,7 @@ from dolfinx import fem
 from llvmlite.binding import get_host_cpu_name
 from mpi4py import MPI
 
-from .._cache import cache_folder
+from .._cache import cache_folder, locked
 from .._progress import compiling, stage
 from ..errors import ComputationError
 from ._domain import P2, P2_GEOMETRY, Domain
@@ -34,12 +33,10 @@ class _Compiled(NamedTuple):
 
 
 def _compile(form: ufl.Form) -> _Compiled:
-    """Compile under a lock that dies with its process, which FFCx's own lock file does not."""
+    """Compile under our own lock: FFCx's is a file, which outlives a killed process."""
     folder = cache_folder() / f"ffcx-{get_host_cpu_name()}"
-    folder.mkdir(exist_ok=True)
     flags = ["-O3", "-g0", *(["-march=native"] if platform.machine() == "x86_64" else [])]
-    with stage("start-up"), (folder / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with stage("start-up"), locked(folder):
         for source in folder.glob("*.c"):
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()

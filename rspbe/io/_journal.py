@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import json
 import os
+from contextlib import suppress
 from typing import Any
 
 from .._atomic import PathLike
@@ -24,7 +25,8 @@ def frame_key(molecule: Molecule, settings: Any) -> str:
 def _append(path: PathLike, entry: dict[str, Any]) -> None:
     try:
         with open(path, "ab+") as file:
-            fcntl.flock(file, fcntl.LOCK_EX)
+            with suppress(OSError):  # some cluster file systems have no locks
+                fcntl.flock(file, fcntl.LOCK_EX)
             file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
             torn = file.read(1) not in (b"", b"\n")
             file.write(b"\n" * torn + json.dumps(entry).encode() + b"\n")

@@ -1,10 +1,11 @@
 """Read molecules from any of the formats that hold them."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 from .._atomic import PathLike
-from ..errors import InputError
+from ..errors import InputError, RspbeWarning
 from ..molecule import Molecule
 from ._pdb import Preparation, read_structure
 from ._pqr import read_pqr
@@ -38,6 +39,12 @@ def frames_or_errors(
         yield error
 
 
+def _announced(molecule: Molecule) -> Molecule:
+    for text in molecule.warnings:
+        warnings.warn(f"{molecule.source}: {text}", RspbeWarning, stacklevel=3)
+    return molecule
+
+
 def read_frames(
     path: PathLike,
     *,
@@ -49,7 +56,7 @@ def read_frames(
     for frame in frames_or_errors(path, forcefield, ph, drop_water):
         if isinstance(frame, InputError):
             raise frame
-        yield frame
+        yield _announced(frame)
 
 
 def first_frame(frames: Iterator[Molecule | InputError]) -> Molecule:
@@ -60,7 +67,7 @@ def first_frame(frames: Iterator[Molecule | InputError]) -> Molecule:
             raise frame
         count, first = count + 1, first or frame
     assert first is not None
-    note = f"{first.source} has {count} models, of which only the first is used"
+    note = f"the file has {count} models, of which only the first is used"
     return replace(first, notes=(*first.notes, note)) if count > 1 else first
 
 
@@ -76,4 +83,4 @@ def read(
     PDB and mmCIF go through pdb2pqr with a `forcefield` (AMBER by default). With `ph`, PROPKA
     sets the protonation states. `Molecule.warnings` lists whatever was dropped.
     """
-    return first_frame(frames_or_errors(path, forcefield, ph, drop_water))
+    return _announced(first_frame(frames_or_errors(path, forcefield, ph, drop_water)))

@@ -13,9 +13,9 @@ from ..geometry._mesher import Mesher
 from ..geometry._sizing import Layout
 from ..model import Model
 from ..molecule import Molecule
+from ._inputs import widest_cloud
 from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, extrapolate, refine, relative_noise
 from .cost import CostModel, first_sizes
-from .solvation import widest_cloud
 
 _CONTACT = 2.8  # Å between the balls: closer than this, a probe does not fit between two atoms
 _NOISE = 1e-3  # of the desolvation, at a mesh size of 1 Å

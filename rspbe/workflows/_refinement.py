@@ -1,10 +1,11 @@
 """Extrapolate between two meshes, estimate the error, and refine until it is small enough."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import MeshError, ResourceError
+from ..errors import MeshError, ResourceError, RspbeWarning
 
 ORDER = 3.2
 """Of the energy's error in the mesh size, as measured on proteins and nucleic acids."""
@@ -92,8 +93,11 @@ def refine(evaluate: Callable[[list[float]], Evaluation], sizes: list[float]) ->
             reason = "a finer mesh would not fit in memory"
             break
     value, error = float(extrapolate(sizes, found.values)), found.error(sizes)
+    if error <= found.allowed:
+        return Outcome(sizes, value, error)
     shortfall = (
         f"the tolerance cannot be reached, as {reason}: the error estimate is "
         f"{error / found.allowed:.2g} times what it allows"
     )
-    return Outcome(sizes, value, error, shortfall if error > found.allowed else None)
+    warnings.warn(shortfall, RspbeWarning, stacklevel=3)
+    return Outcome(sizes, value, error, shortfall)

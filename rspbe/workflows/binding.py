@@ -13,10 +13,11 @@ from ..errors import InputError
 from ..model import Model
 from ..molecule import Molecule
 from ._difference import Difference, Term, close_pairs
+from ._inputs import checked_inputs, widest_cloud
+from ._simple_terms import coulomb_energy, nonpolar
 from ._world import communicator
 from .cost import DEFAULT_TOLERANCE, checked_tolerance
 from .result import Binding
-from .solvation import checked_inputs, coulomb_energy, nonpolar, widest_cloud
 
 _OVERLAP = 0.55  # of the sum of two radii: hydrogen bonds and metal sites stay above it
 _COULOMB_TOLERANCE = 1e-8

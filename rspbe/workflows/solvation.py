@@ -9,53 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from .. import units
 from .._progress import stage, timed
 from .._team import Team
-from ..errors import InputError
 from ..geometry import TaggedMesh, TriangleSurface
 from ..geometry._mesher import Mesher
 from ..geometry._sizing import Layout
-from ..geometry.surface import InflatedBalls
-from ..geometry.triangle_surface import mesh_around
 from ..model import Model
 from ..molecule import Molecule
-from ..particles import CoulombPotential
-from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, extrapolate, refine, relative_noise
+from ._inputs import checked_inputs, widest_cloud
+from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, extrapolate, refine, relative_noise
+from ._simple_terms import coulomb_energy, nonpolar
 from ._world import communicator
-from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_sizes, single_size
-from .result import FreeEnergyTerms, MeshSummary, Nonpolar, TensorSummary
+from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_sizes
+from .meshing import given_mesh, has_own_geometry, surface_mesh
+from .result import FreeEnergyTerms, MeshSummary, TensorSummary
 from .solution import Solution
 
 if TYPE_CHECKING:
     from ._meshes import Level, Meshes
 
-_CANCELLATION = 0.02  # an energy below this share of its terms counts as that share
-
-
-@stage("coulomb")
-def coulomb_energy(molecule: Molecule, eps_in: float, tol: float = 1e-6) -> float:
-    """E_N/ε_in in kJ/mol."""
-    molecule._require_distinct_charges()
-    potential = CoulombPotential(molecule.positions, molecule.charges, tol)
-    return units.COULOMB * potential.energy() / eps_in
-
-
-def nonpolar(molecule: Molecule, model: Model) -> Nonpolar | None:
-    if not (model.gamma or model.pressure):
-        return None
-    with stage("surface"):
-        area, volume = InflatedBalls(molecule, model.probe, margin=0.1).area_and_volume()
-    return Nonpolar(model.gamma * area + model.pressure * volume, area, volume)
-
-
-def checked_inputs(molecule: Molecule, model: Model | None) -> Model:
-    if not isinstance(molecule, Molecule):
-        raise InputError(f"expected a Molecule, not {type(molecule).__name__}: see rspbe.read")
-    if not isinstance(model, Model | None):
-        raise InputError(f"expected a Model, not {type(model).__name__}")
-    molecule._require_distinct_charges()
-    return model or Model()
+_CANCELLATION = 0.1  # an energy below this share of its terms counts as that share
 
 
 class Solver:
@@ -64,6 +37,9 @@ class Solver:
     New charges keep the meshes, the matrices and the preconditioners. New ions also keep the
     tensor. The arguments are those of `solve`, and every call is collective.
     """
+
+    _geometry: tuple[float, str, float]
+    _layout: Layout
 
     def __init__(
         self,
@@ -79,7 +55,7 @@ class Solver:
         self.molecule, self.model = molecule, checked_inputs(molecule, model)
         self.tol, self._mesh_size = checked_tolerance(tol), mesh_size
         self._team = Team(communicator(comm))
-        self._given = self._team.from_root(lambda: _check_geometry(mesh_size, mesh, surface))
+        self._given = self._team.from_root(lambda: has_own_geometry(mesh_size, mesh, surface))
         self._mesh, self._surface = mesh, surface
         self._meshes: Meshes | None = None
         self._coulomb = functools.lru_cache(1)(lambda molecule: coulomb_energy(molecule, 1.0))
@@ -108,17 +84,8 @@ class Solver:
         """On rank 0: the user's volume mesh, or one made for their surface."""
         mesh, options = self._mesh, (self.tol, self._mesh_size, self._team)
         if self._team.from_root(lambda: mesh is None):
-            return _surface_mesh(self._surface, molecule, model, *options)
-
-        def filled() -> TaggedMesh | None:
-            if mesh and mesh.cavities and model.cavities == "fill":
-                return mesh.from_arrays(mesh.nodes, mesh.cells, mesh.inside, fill_cavities=True)
-            return mesh
-
-        return self._team.on_root(filled)
-
-    _geometry: tuple[float, str, float]
-    _layout: Layout
+            return surface_mesh(self._surface, molecule, model, *options)
+        return self._team.on_root(lambda: given_mesh(mesh, model))
 
     def solve(self, model: Model | None = None, *, charges: ArrayLike | None = None) -> Solution:
         """Solve with another model or other charges (N,); the defaults are the solver's own."""
@@ -148,8 +115,18 @@ class Solver:
                 )
 
             outcome = refine(evaluate, self._sizes)
-            self._sizes = sizes = outcome.sizes
-            coulomb, apolar = self._coulomb(molecule) / model.eps_in, nonpolar(molecule, model)
+            self._sizes = outcome.sizes
+            return self._solution(molecule, model, outcome, levels, timings)
+
+    def _solution(
+        self,
+        molecule: Molecule,
+        model: Model,
+        outcome: Outcome,
+        levels: Sequence[Level],
+        timings: dict[str, float],
+    ) -> Solution:
+        sizes = outcome.sizes
         warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
         if not outcome.shortfall and (outcome.error or 0) > self.tol * abs(outcome.value):
             warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
@@ -165,37 +142,18 @@ class Solver:
             timings=timings,
             solvation_energy=outcome.value,
             solvation_error=outcome.error,
-            coulomb_energy=coulomb,
+            coulomb_energy=self._coulomb(molecule) / model.eps_in,
             mesh=MeshSummary(
                 domain.cell_count, domain.unknowns, area, volume, domain.cavities, sizes[0] or None
             ),
             tensor=TensorSummary(float(tensor.sigma or 0), tensor.tucker_ranks),
             ion_excess=tuple(extrapolate(sizes, clouds).tolist()) if clouds else (),
             terms=_terms(sizes, levels, outcome.value) if model.nonlinear else None,
-            nonpolar=apolar,
+            nonpolar=nonpolar(molecule, model),
             molecule=molecule,
             _sizes=sizes,
             _levels=levels,
         )
-
-
-def _check_geometry(mesh_size: float | None, mesh: Any, surface: Any) -> bool:
-    if mesh is not None and (mesh_size is not None or surface is not None):
-        raise InputError("a mesh of your own goes with neither a mesh size nor a surface")
-    if not isinstance(mesh, TaggedMesh | None) or not isinstance(surface, TriangleSurface | None):
-        raise InputError("mesh and surface must come from rspbe.read_mesh and rspbe.read_surface")
-    return mesh is not None or surface is not None
-
-
-@stage("tetrahedra")
-def _surface_mesh(
-    surface: Any, molecule: Molecule, model: Model, tol: float, mesh_size: float | None, team: Team
-) -> TaggedMesh | None:
-    area = team.from_root(lambda: surface.area)
-    cost = CostModel(area, 0.7 * area, Layout.of(molecule, model).solvent_coarsening, model)
-    size = single_size(cost, tol, mesh_size)
-    cost.require_memory([size], team, None)
-    return team.on_root(lambda: mesh_around(surface, molecule, model, size))
 
 
 def _terms(sizes: Sequence[float], levels: Sequence[Level], energy: float) -> FreeEnergyTerms:
@@ -249,31 +207,3 @@ def scan(
     solver = Solver(molecule, widest_cloud(models), tol, **options)
     for each in models:
         yield solver.solve(each)
-
-
-def widest_cloud(models: Sequence[Model]) -> Model:
-    """The model whose mesh serves all the others."""
-    return min(models, key=lambda model: model.kappa or float("inf"))
-
-
-def make_mesh(
-    molecule: Molecule,
-    model: Model | None = None,
-    tol: float = DEFAULT_TOLERANCE,
-    *,
-    mesh_size: float | None = None,
-    surface: TriangleSurface | None = None,
-    comm: Any = None,
-) -> TaggedMesh | None:
-    """The tagged mesh alone. Without `comm` it needs no MPI; with it, only rank 0 gets the mesh.
-
-    By default it is fine enough that one solve on it typically meets `tol`.
-    """
-    model, team = checked_inputs(molecule, model), Team(comm)
-    if team.from_root(lambda: _check_geometry(mesh_size, None, surface)):
-        return _surface_mesh(surface, molecule, model, tol, mesh_size, team)
-    mesher = Mesher(molecule, model, team)
-    cost = CostModel.of(mesher, model)
-    size = single_size(cost, tol, mesh_size)
-    cost.require_memory([1.7 * size], team, None)  # a mesh takes a fifth of a solve's memory
-    return mesher.build([size])[0]

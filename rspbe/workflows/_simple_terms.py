@@ -1,0 +1,27 @@
+"""The energies that need no mesh."""
+
+from __future__ import annotations
+
+from .. import units
+from .._progress import stage
+from ..geometry.surface import InflatedBalls
+from ..model import Model
+from ..molecule import Molecule
+from ..particles import CoulombPotential
+from .result import Nonpolar
+
+
+@stage("coulomb")
+def coulomb_energy(molecule: Molecule, eps_in: float, tol: float = 1e-6) -> float:
+    """E_N/ε_in in kJ/mol."""
+    molecule._require_distinct_charges()
+    potential = CoulombPotential(molecule.positions, molecule.charges, tol)
+    return units.COULOMB * potential.energy() / eps_in
+
+
+def nonpolar(molecule: Molecule, model: Model) -> Nonpolar | None:
+    if not (model.gamma or model.pressure):
+        return None
+    with stage("surface"):
+        area, volume = InflatedBalls(molecule, model.probe, margin=0.1).area_and_volume()
+    return Nonpolar(model.gamma * area + model.pressure * volume, area, volume)

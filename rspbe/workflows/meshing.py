@@ -1,0 +1,66 @@
+"""One mesh alone: rspbe's own, or one from the user's geometry."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._progress import stage
+from .._team import Team
+from ..errors import InputError
+from ..geometry import TaggedMesh, TriangleSurface
+from ..geometry._mesher import Mesher
+from ..geometry._sizing import Layout
+from ..geometry.triangle_surface import mesh_around
+from ..model import Model
+from ..molecule import Molecule
+from ._inputs import checked_inputs
+from .cost import DEFAULT_TOLERANCE, CostModel, single_size
+
+
+def has_own_geometry(mesh_size: float | None, mesh: Any, surface: Any) -> bool:
+    if mesh is not None and (mesh_size is not None or surface is not None):
+        raise InputError("a mesh of your own goes with neither a mesh size nor a surface")
+    if not isinstance(mesh, TaggedMesh | None) or not isinstance(surface, TriangleSurface | None):
+        raise InputError("mesh and surface must come from rspbe.read_mesh and rspbe.read_surface")
+    return mesh is not None or surface is not None
+
+
+@stage("tetrahedra")
+def surface_mesh(
+    surface: Any, molecule: Molecule, model: Model, tol: float, mesh_size: float | None, team: Team
+) -> TaggedMesh | None:
+    area = team.from_root(lambda: surface.area)
+    cost = CostModel(area, 0.7 * area, Layout.of(molecule, model).solvent_coarsening, model)
+    size = single_size(cost, tol, mesh_size)
+    cost.require_memory([size], team, None)
+    return team.on_root(lambda: mesh_around(surface, molecule, model, size))
+
+
+def given_mesh(mesh: TaggedMesh | None, model: Model) -> TaggedMesh | None:
+    """The user's mesh, with its cavities as the model wants them."""
+    if mesh and mesh.cavities and model.cavities == "fill":
+        return mesh.from_arrays(mesh.nodes, mesh.cells, mesh.inside, fill_cavities=True)
+    return mesh
+
+
+def make_mesh(
+    molecule: Molecule,
+    model: Model | None = None,
+    tol: float = DEFAULT_TOLERANCE,
+    *,
+    mesh_size: float | None = None,
+    surface: TriangleSurface | None = None,
+    comm: Any = None,
+) -> TaggedMesh | None:
+    """The tagged mesh alone. Without `comm` it needs no MPI; with it, only rank 0 gets the mesh.
+
+    By default it is fine enough that one solve on it typically meets `tol`.
+    """
+    model, team = checked_inputs(molecule, model), Team(comm)
+    if team.from_root(lambda: has_own_geometry(mesh_size, None, surface)):
+        return surface_mesh(surface, molecule, model, tol, mesh_size, team)
+    mesher = Mesher(molecule, model, team)
+    cost = CostModel.of(mesher, model)
+    size = single_size(cost, tol, mesh_size)
+    cost.require_memory([1.7 * size], team, None)  # a mesh takes a fifth of a solve's memory
+    return mesher.build([size])[0]
