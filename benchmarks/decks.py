@@ -1,6 +1,6 @@
 """Run every deck in apbs-data, and those that pdb2pqr and PyMOL write, with rspbe and APBS.
 
-python benchmarks/decks.py [PATTERN] [--refine 2 4]
+python benchmarks/decks.py [PATTERN] [--tol 0.02] [--refine 2 4]
 
 Prints each deck's last PRINT in kJ/mol. --refine also runs APBS with that many times the grid
 points a side, in the same boxes.
@@ -68,6 +68,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pattern", nargs="?", default="")
     parser.add_argument("--refine", type=float, nargs="*", default=[])
+    parser.add_argument("--tol", default="0.005")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(shutil.copytree(harness.APBS_EXAMPLES, Path(scratch, "examples")))
@@ -75,7 +76,9 @@ def main() -> None:
         for path in sorted(root.rglob("*.in")):
             if not re.search(arguments.pattern, name := str(path.relative_to(root))):
                 continue
-            run = harness.rspbe("apbs", path.name, "--json", cwd=path.parent)
+            run = harness.rspbe(
+                "apbs", path.name, "--json", "--tol", arguments.tol, cwd=path.parent
+            )
             if run.status:
                 cells = [
                     "refused" if run.status == 2 else "FAILED",

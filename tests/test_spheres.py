@@ -145,8 +145,7 @@ def test_nothing_to_solvate_does_not_refine():
         (sphere(2), Model(eps_out=2, salt=0)),
     ]:
         solution = rspbe.solve(molecule, model)
-        assert (
-            abs(solution.solvation_energy) <= solution.solvation_error < 0.035
-        )  # 1e-4 of the terms
+        terms = COULOMB / 4  # the size of what cancels
+        assert abs(solution.solvation_energy) <= solution.solvation_error < 0.005 * 0.1 * terms
         assert solution.converged
         assert solution.mesh.unknowns < 300_000

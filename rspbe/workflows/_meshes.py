@@ -38,14 +38,15 @@ class Level:
         return self.solvated.energy - (self.reference.energy if self.reference else 0.0)
 
     def shape_error(self, surface: MolecularSurface) -> float:
-        """To first order, the energy's error from the mesh's not quite following the surface."""
+        """The energy's likely error from the mesh's not quite following the surface."""
         problem = self.solvated.problem
         with stage("error estimate"):
             gaps = surface.signed_distance(problem.surface.points)
             errors = [
                 problem.shape_error(s, gaps) if s else 0 for s in (self.solvated, self.reference)
             ]
-        return errors[0] - errors[1]
+        # On a smooth surface the first-order effect overstates the error; in creases it does not.
+        return float(np.interp(surface.probe, [0, 1.2], [1.1, 0.35])) * (errors[0] - errors[1])
 
     @property
     def magnitude(self) -> float:

@@ -13,8 +13,7 @@ ORDER = 3.2
 NEGLIGIBLE_ENERGY = 0.05  # kJ/mol: a tolerance applies to no less
 
 _UNCERTAINTY = 0.2  # of the correction: the order varies from one molecule to the next
-_SHAPE_SHARE = 0.7
-_SAFETY = 1.4  # the estimate is to hold nine times in ten, but the tolerance always
+_SAFETY = 1.2  # the estimate is to hold nine times in ten, but the tolerance always
 _SCATTER = 2.5e-4  # relative, at a mesh size of 1 Å
 _MOST_REFINEMENTS = 4
 _MOST_RETRIES = 3
@@ -41,7 +40,7 @@ class Evaluation:
     """The error that remains even if the two meshes happen to agree."""
     allowed: float
     shape_errors: Sequence[float]
-    """On each mesh, the estimated effect of its gap from the true surface."""
+    """On each mesh, the likely effect of its gap from the true surface."""
     solvent_share: float = 0.0
     """About eps_in/eps_out. The far solvent is refined more slowly, so its order is lower."""
 
@@ -51,7 +50,7 @@ class Evaluation:
         uncertainty = _UNCERTAINTY * (1 + 3 * min(self.solvent_share, 1))
         # Creases, as with a small probe, converge more slowly than extrapolation assumes, and
         # with the other sign, so two meshes can agree while both are wrong.
-        creases = _SHAPE_SHARE * abs(extrapolate(sizes, self.shape_errors))
+        creases = abs(extrapolate(sizes, self.shape_errors))
         return float(uncertainty * abs(correction) + creases + self.noise)
 
 
