@@ -12,8 +12,8 @@ import harness
 import numpy as np
 from matplotlib.figure import Figure
 
-SPACINGS = (0.7, 0.5, 0.35, 0.25)
-TOLERANCES = (0.02, 0.005, 0.002, 0.001)
+SPACINGS = (0.7, 0.5, 0.35)
+TOLERANCES = (0.005, 0.002, 0.001)
 
 
 def published(folder: Path) -> dict[Path, float]:
@@ -31,7 +31,7 @@ def plot(path: Path, curves: dict[str, list[tuple[str, float, float]]]) -> None:
             axes.annotate(label, place, xytext=(5, 5), textcoords="offset points", fontsize=8)
     axes.set(xlabel="time for all proteins (s)", ylabel="mean difference from published (%)")
     axes.set(ylim=(0.1, 4), xmargin=0.12)
-    for axis, ticks in [(axes.xaxis, [10, 20, 50, 100, 200]), (axes.yaxis, [0.1, 0.2, 0.5, 1, 2])]:
+    for axis, ticks in [(axes.xaxis, [10, 20, 50, 100]), (axes.yaxis, [0.1, 0.2, 0.5, 1, 2])]:
         axis.set_ticks(ticks, map(str, ticks))
         axis.set_ticks([], minor=True)
     axes.grid(alpha=0.3)

@@ -83,6 +83,7 @@ def test_focusing_binding_and_apolar_blocks(here):
         ("lpbe", "lpbe usemap diel 1", "usemap"),
         ("bcfl sdh", "bcfl map", "bcfl map"),
         ("mol pqr", "mol pdb", "mol pdb"),
+        ("mol pqr", "parm flat p.dat mol pqr", "READ parm"),
         ("elecEnergy", "elecForce", "elecForce"),
         ("mg-manual", "pbam", "pbam"),
         ("lpbe", "lpbe ion 1 0.1 2", "not neutral"),

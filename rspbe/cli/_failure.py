@@ -33,6 +33,8 @@ def report(error: BaseException, console: Console, channel: Any) -> int:
         traceback.print_exception(error)
     if channel is None:
         console.note(f"rspbe: error: {_message(error)}")
+        if not console.speaks:
+            time.sleep(1)  # a launcher ends all ranks as soon as one fails: let rank 0 speak first
         return exit_status(error)
     # Tell the higher ranks, so that the lowest rank that failed is the one to speak.
     notices = [channel.isend(None, rank) for rank in range(channel.rank + 1, channel.size)]

@@ -145,7 +145,9 @@ class _Parser:
         while (token := self._next()).word != "end":
             if token.word in ("diel", "kappa", "charge", "pot"):
                 raise self._refuse(token, f"READ {token.word}", "coefficients from maps")
-            if token.word not in ("mol", "parm", "mesh"):
+            if token.word == "parm":  # APBS would replace even a PQR file's values
+                raise self._refuse(token, "READ parm", "charges and radii from a parameter file")
+            if token.word not in ("mol", "mesh"):
                 raise self.deck.error(token.line, f"unknown READ keyword {token.text[:40]!r}")
             form, path = self._next(), self._next()
             if token.word == "mol" and form.word != "pqr":
