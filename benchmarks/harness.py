@@ -62,7 +62,7 @@ def measure(command: list, cwd: Path | str | None = None, threads: int | None = 
         while True:
             _record_peaks(process, peaks)
             try:
-                status = process.wait(0.1)
+                status = process.wait(0.2)
                 break
             except psutil.TimeoutExpired:
                 continue

@@ -118,6 +118,8 @@ def _visit(
         if not overlaps:
             continue
         for axis in range(3):
+            for k in range(3):
+                inverse[axis, k] = affine[axis, k]
             for end in range(2):
                 bins[end, axis] = _bin(edges, axis, box[end, axis])
         for i in range(bins[0, 0], bins[1, 0] + 1):
@@ -137,7 +139,8 @@ def _visit(
                     miss = 0.0
                     for _ in range(15):
                         _map(x, w, mapped)
-                        _invert(mapped, inverse)
+                        if bulge > 1e-9:
+                            _invert(mapped, inverse)
                         dx, dy, dz = px - mapped[0, 0], py - mapped[0, 1], pz - mapped[0, 2]
                         miss = (abs(dx) + abs(dy) + abs(dz)) / (box[1, 0] - box[0, 0])
                         if miss < 1e-7 or depth < -3 - bulge:

@@ -62,7 +62,8 @@ class Potential:
             raise InputError(f"the potential must be one of {', '.join(PARTS)}, not {part!r}")
         rows, found = _locate.sample(self.domain, points, self.outside, self.inside)
         centre, radius, trusted = self._far_sphere
-        distance = np.linalg.norm(points - centre, axis=1)
+        offsets = points - centre
+        distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         # Newton's method can fail in a strongly curved cell; then a neighbour reaches over.
         if (missed := ~found & (distance < radius)).any():
             retry = _locate.sample(self.domain, points[missed], self.outside, self.inside, 0.3)
@@ -71,7 +72,7 @@ class Potential:
         if (far := ~found | (distance > trusted)).any():
             if (distance[far] < radius).any():
                 raise MeshError("a point lies in a hole of the mesh")
-            rows[far] = self._far_field(points[far] - centre)
+            rows[far] = self._far_field(offsets[far])
         if part == "reaction":
             rows[~inside] -= self.coulomb(points[~inside])
         else:

@@ -61,22 +61,28 @@ class Mesher:
         """Mesh k ends up on rank k modulo the number of ranks; the others get None for it."""
         team = self._team
         with stage("sampling"):
-            clouds = [self._vertices(size) for size in mesh_sizes]
-        mine = range(team.rank, len(clouds), team.size)
-        meshes: list[TaggedMesh | None] = [None] * len(clouds)
+            first = self._vertices(mesh_sizes[0], team)
+
+        def connect(k: int) -> TaggedMesh:
+            # The first mesh is the finest. Connecting it is serial, and takes long enough for
+            # another rank or thread to make a whole coarse mesh alone.
+            return self._connect(*(self._vertices(mesh_sizes[k], Team()) if k else first))
+
+        mine = range(team.rank, len(mesh_sizes), team.size)
+        meshes: list[TaggedMesh | None] = [None] * len(mesh_sizes)
         with stage("tetrahedra"):
-            built = team.together(lambda: in_threads(lambda k: self._connect(*clouds[k]), mine))
+            built = team.together(lambda: in_threads(connect, mine))
         for k, mesh in zip(mine, built, strict=True):
             meshes[k] = mesh
         with stage("curving"):
             self._curve(meshes)
         return meshes
 
-    def _vertices(self, mesh_size: float) -> tuple[np.ndarray, np.ndarray]:
-        sample = sample_surface(self._cubes, self.surface, self._sizing, mesh_size, self._team)
+    def _vertices(self, mesh_size: float, team: Team) -> tuple[np.ndarray, np.ndarray]:
+        sample = sample_surface(self._cubes, self.surface, self._sizing, mesh_size, team)
         if len(sample.points) < 12:
             raise MeshError(f"a mesh size of {mesh_size:g} Å is too coarse for this molecule")
-        return fill_volume(sample, self.surface, self.layout, mesh_size, self._team)
+        return fill_volume(sample, self.surface, self.layout, mesh_size, team)
 
     def _connect(self, points: np.ndarray, sides: np.ndarray) -> TaggedMesh:
         order = _topology.spatial_order(points, self.layout.centre, self.layout.radius)

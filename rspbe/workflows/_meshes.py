@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._progress import stage
-from ..errors import MeshError
+from ..errors import Error, MeshError
 from ..fem._jumps import surface_tensor
 from ..fem._problem import Problem, Sources, State
 from ..geometry import TaggedMesh
@@ -82,14 +83,22 @@ class Meshes:
     def missing(self, sizes: Sequence[float]) -> list[float]:
         return [size for size in sizes if size not in self.problems]
 
-    def build(self, mesher: Mesher, sizes: Sequence[float]) -> None:
-        """Make the meshes that are missing, and forget those of other sizes."""
+    def build(
+        self, mesher: Mesher, sizes: Sequence[float], meanwhile: Callable[[], object] = tuple
+    ) -> None:
+        """Make the meshes that are missing, and forget those of other sizes.
+
+        The last rank calls `meanwhile` while the first still finishes the finest mesh.
+        """
         for size in set(self.problems) - set(sizes):
             self.problems[size].release()
             for kept in (self.problems, self._sources, self._levels, self._enclosed):
                 kept.pop(size, None)
         if missing := self.missing(sizes):
             meshes = mesher.build(missing)
+            if self._comm.rank == self._comm.size - 1:
+                with suppress(Error):  # it is raised on all ranks when its result is needed
+                    meanwhile()
             for size in missing:
                 self.problems[size] = Problem(meshes.pop(0), self._comm, self._exclusion)
 

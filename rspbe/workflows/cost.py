@@ -26,6 +26,7 @@ _FEWEST_UNKNOWNS = 30_000  # cost less than starting the program
 
 _PROCESS_BYTES = 300e6
 _BYTES_PER_UNKNOWN = 1100
+_SHARING = 1.25  # more memory on several ranks, for ghosts and messages
 _MESH_BYTES_PER_UNKNOWN = 200  # on the rank that tetrahedralises
 _ION_BYTES_PER_UNKNOWN = 30
 _START_SECONDS = 1.3
@@ -80,19 +81,20 @@ class CostModel:
             size *= 0.9
         return [size, COARSE_RATIO * size]
 
-    def working_memory(self, sizes: Sequence[float]) -> tuple[float, float]:
+    def working_memory(self, sizes: Sequence[float], ranks: int) -> tuple[float, float]:
         """Bytes that are spread over the ranks, and bytes on the rank that meshes."""
         model, unknowns = self.model, sum(map(self.unknowns, sizes))
         each = _BYTES_PER_UNKNOWN * (1.0 if model.eps_ref in (None, model.eps_in) else 1.6)
         if model.kappa:
             each += _ION_BYTES_PER_UNKNOWN * (4 if model.nonlinear else 1)
+        each *= _SHARING if ranks > 1 else 1
         return each * unknowns, _MESH_BYTES_PER_UNKNOWN * self.unknowns(min(sizes))
 
     def estimate(self, sizes: Sequence[float], ranks: int) -> Estimate:
         each = _SECONDS_PER_UNKNOWN * (1.2 if self.model.kappa else 1) / ranks
         each *= 1.7 if self.model.nonlinear and self.model.kappa else 1
         seconds = sum(map(self.unknowns, sizes)) * (each + _SERIAL_SECONDS_PER_UNKNOWN)
-        memory = ranks * _PROCESS_BYTES + self.working_memory(sizes)[0]
+        memory = ranks * _PROCESS_BYTES + self.working_memory(sizes, ranks)[0]
         return Estimate(
             sizes[0], round(self.unknowns(sizes[0])), _START_SECONDS + seconds, int(memory)
         )
@@ -105,12 +107,12 @@ class CostModel:
         on_one_node = here == team.size
 
         def fits(trial: Sequence[float]) -> bool:
-            spread, serial = self.working_memory(trial)
+            spread, serial = self.working_memory(trial, team.size)
             return spread + (0 if on_one_node else serial * team.size / here) <= room
 
         if all(team.gather(fits(sizes))):
             return
-        spread, serial = self.working_memory(sizes)
+        spread, serial = self.working_memory(sizes, team.size)
         remedies = []
         if tol is not None:
             looser = (t * 10.0**e for e in range(-5, -1) for t in (1, 2, 5, 7))

@@ -101,7 +101,7 @@ class Solver:
                 if missing := meshes.missing(sizes):
                     tol = None if self._mesh_size else self.tol
                     CostModel.of(self._mesher, model).require_memory(missing, self._team, tol)
-                    meshes.build(self._mesher, sizes)
+                    meshes.build(self._mesher, sizes, lambda: self._coulomb(molecule))
                 levels[:] = meshes.solve(sizes, molecule, model)
                 size = max(abs(levels[0].energy), _CANCELLATION * levels[0].magnitude)
                 return Evaluation(
@@ -126,7 +126,9 @@ class Solver:
         levels: Sequence[Level],
         timings: dict[str, float],
     ) -> Solution:
-        sizes = outcome.sizes
+        sizes, team = outcome.sizes, self._team
+        is_last = team.rank == team.size - 1
+        coulomb = team.sum(team.together(lambda: self._coulomb(molecule) if is_last else 0.0))
         warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
         if not outcome.shortfall and (outcome.error or 0) > self.tol * abs(outcome.value):
             warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
@@ -142,7 +144,7 @@ class Solver:
             timings=timings,
             solvation_energy=outcome.value,
             solvation_error=outcome.error,
-            coulomb_energy=self._coulomb(molecule) / model.eps_in,
+            coulomb_energy=coulomb / model.eps_in,
             mesh=MeshSummary(
                 domain.cell_count, domain.unknowns, area, volume, domain.cavities, sizes[0] or None
             ),
