@@ -80,7 +80,8 @@ mesh = u.function_space.mesh
 volume = dolfinx.fem.form(1 * ufl.dx(1, domain=mesh, subdomain_data=solution.cell_tags))
 assert np.isclose(comm.allreduce(dolfinx.fem.assemble_scalar(volume)), 36 * np.pi, rtol=1e-3)
 mesh.topology.create_connectivity(2, 3)
-assert comm.allreduce(len(dolfinx.mesh.exterior_facet_indices(mesh.topology))) < 1000
+outer = dolfinx.mesh.exterior_facet_indices(mesh.topology)  # none may lie between two ranks
+assert (np.linalg.norm(dolfinx.mesh.compute_midpoints(mesh, 2, outer), axis=1) > 40).all()
 """
     run = execute(MPIEXEC, "-n", 2, sys.executable, "-c", script)
     assert run.returncode == 0, run.stderr

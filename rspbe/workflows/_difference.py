@@ -131,7 +131,8 @@ class Difference:
     def _alone(
         self, sizes: list[float], energies: list[float], shape_errors: list[float]
     ) -> Outcome:
-        noise = abs(energies[0]) * relative_noise(sizes[0], self._tol)
+        probe = min(term.model.probe for term in self._terms)
+        noise = abs(energies[0]) * relative_noise(sizes[0], self._tol, probe)
         evaluation = Evaluation(energies, noise, 0, shape_errors, self._solvent_share)
         error = evaluation.error(sizes) if sizes[1:] else None
         return Outcome(sizes, extrapolate(sizes, energies), error)

@@ -15,6 +15,7 @@ NEGLIGIBLE_ENERGY = 0.05  # kJ/mol: a tolerance applies to no less
 _UNCERTAINTY = 0.2  # of the correction: the order varies from one molecule to the next
 _SAFETY = 1.2  # the estimate is to hold nine times in ten, but the tolerance always
 _SCATTER = 2.5e-4  # relative, at a mesh size of 1 Å
+_CREASE_SCATTER = 4e-3  # the same at probe 0, where each mesh bridges other crevices
 _MOST_REFINEMENTS = 4
 _MOST_RETRIES = 3
 
@@ -26,9 +27,10 @@ def extrapolate(sizes: Sequence[float], values: Sequence[Any]) -> Any:
     return values[0] + (values[0] - values[1]) / ((sizes[1] / sizes[0]) ** ORDER - 1)
 
 
-def relative_noise(size: float, tol: float) -> float:
+def relative_noise(size: float, tol: float, probe: float) -> float:
     """The scatter between meshes of one size, and the errors of the tensor and the solver."""
-    return _SCATTER * size**3 + tol / 250
+    creases = _CREASE_SCATTER * max(1 - probe, 0) * size**2
+    return _SCATTER * size**3 + creases + tol / 250
 
 
 @dataclass(frozen=True)

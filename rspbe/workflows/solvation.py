@@ -106,7 +106,8 @@ class Solver:
                 size = max(abs(levels[0].energy), _CANCELLATION * levels[0].magnitude)
                 return Evaluation(
                     [level.energy for level in levels],
-                    noise=max(size, levels[0].magnitude) * relative_noise(sizes[0], self.tol),
+                    noise=max(size, levels[0].magnitude)
+                    * relative_noise(sizes[0], self.tol, model.probe),
                     allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
                     solvent_share=model.eps_in / model.eps_out,
                     shape_errors=[
