@@ -99,7 +99,7 @@ def main(large: Path) -> None:
         timings["start-up"] += run.seconds - sum(timings.values())
     harness.table(
         ["Stage of achbp", "One rank (s)", "Two ranks (s)"],
-        [[name, *(f"{t[name]:.2f}" for t in stages)] for name in stages[0]],
+        [[name, *(f"{t.get(name, 0):.2f}" for t in stages)] for name in stages[0]],
     )
 
 
