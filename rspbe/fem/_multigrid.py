@@ -13,6 +13,7 @@ _DEFAULTS = {
     "ksp_type": "cg",
     "ksp_norm_type": "natural",  # its square is about the error of the energy
     "ksp_max_it": 400,
+    "pc_mg_galerkin": "both",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
@@ -61,7 +62,6 @@ def multigrid_cg(matrix: Any, domain: Domain) -> Any:
     preconditioner.setType("mg")
     preconditioner.setMGLevels(2)
     preconditioner.setMGInterpolation(1, _prolongation(domain))
-    apply_defaults({"pc_mg_galerkin": "both"})
     try:
         solver.setFromOptions()
     except PETSc.Error:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la
@@ -18,8 +17,8 @@ from ..model import Model
 from ..molecule import Molecule
 from ..tensor import KernelSum
 from ._faces import Faces
-from ._ions import ION_POINTS, ION_WEIGHTS
 from ._jumps import jump_conditions, surface_tensor
+from ._kernels import ION_ELEMENT
 from ._system import outer_centre
 
 _QUADRATURE_DEGREE = 6
@@ -63,10 +62,7 @@ class InterfaceData:
 
     def ion_access(self) -> fem.Function:
         """χ at quadrature points: 1 outside the ion-exclusion layer and 0 within."""
-        element = basix.ufl.quadrature_element(
-            "tetrahedron", points=ION_POINTS, weights=ION_WEIGHTS
-        )
-        access = fem.Function(fem.functionspace(self.space.mesh, element))
+        access = fem.Function(fem.functionspace(self.space.mesh, ION_ELEMENT))
         access.x.array[:] = 1.0
         if self.model.ion_radius:
             balls = InflatedBalls(self._molecule, self.model.ion_radius, margin=0.1)

@@ -86,7 +86,7 @@ def fill_volume(
     groups = [
         (sample.points, SURFACE),
         (_layer(sample, surface, -0.55, 0.9, team), INSIDE),
-        (_layer(sample, surface, 0.55 * coarsening**1.7, 0.9 * coarsening**1.3, team), OUTSIDE),
+        (_layer(sample, surface, outer.first, 0.9 * coarsening**1.3, team), OUTSIDE),
     ]
     order = np.argsort(sample.spacing * (1 + 1e-6 * _scatter.noise(sample.points, 1)[:, 0]))
     seeds, spacing = sample.points[order], sample.spacing[order]
