@@ -53,6 +53,15 @@ def test_no_name_of_an_input_is_overwritten(here):
         rspbe.write("ion.pqr", rspbe.read("ion.pqr"))
 
 
+@pytest.mark.parametrize("target", ["ion.vert", "ion.face"])
+def test_no_file_of_a_surface_is_overwritten(here, target):
+    (here / "ion.vert").write_text("9 9 9\n9 -9 -9\n-9 9 -9\n-9 -9 9\n".replace("9", "9.0"))
+    (here / "ion.face").write_text("1 2 3\n1 4 2\n1 3 4\n2 4 3\n")
+    for verb, name in [("solve", "link.csv"), ("mesh", "link.msh")]:
+        os.symlink(target, name)
+        assert_fails(command(verb, ION, "--surface", "ion.vert", "-o", name), 2, "overwrite")
+
+
 def test_two_runs_share_a_cache_that_a_killed_run_left(here):
     """FFCx takes a C file without its .cached mark for a compilation in progress, and waits."""
     assert command("solve", ION).returncode == 0

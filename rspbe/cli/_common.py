@@ -39,6 +39,10 @@ def input_files(arguments: Namespace) -> list[Any]:
     found = [*getattr(arguments, "files", []), *(getattr(arguments, name, None) for name in names)]
     if str(mesh := getattr(arguments, "mesh", "")).lower().endswith(".xdmf"):
         found.append(f"{mesh[:-5]}.h5")
+    if surface := getattr(arguments, "surface", None):
+        from ..io._surfaces import companions
+
+        found += companions(surface)
     return list(filter(None, found))
 
 
