@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 
 def _usable(folder: Path) -> bool:
@@ -40,11 +41,16 @@ def cache_folder() -> Path:
     return folder
 
 
+def lock(file: IO) -> None:
+    """Wait for an open file's lock, which lasts until it is closed."""
+    with suppress(OSError):  # some cluster file systems have no locks
+        fcntl.flock(file, fcntl.LOCK_EX)
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold a folder's lock, which dies with its process."""
     folder.mkdir(exist_ok=True)
-    with (folder / "lock").open("w") as lock:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    with (folder / "lock").open("w") as file:
+        lock(file)
         yield

@@ -1,13 +1,12 @@
 """A record of finished frames, from which an interrupted run resumes."""
 
-import fcntl
 import hashlib
 import json
 import os
-from contextlib import suppress
 from typing import Any
 
 from .._atomic import PathLike
+from .._cache import lock
 from ..errors import InputError, ResourceError
 from ..molecule import Molecule
 
@@ -25,8 +24,7 @@ def frame_key(molecule: Molecule, settings: Any) -> str:
 def _append(path: PathLike, entry: dict[str, Any]) -> None:
     try:
         with open(path, "ab+") as file:
-            with suppress(OSError):  # some cluster file systems have no locks
-                fcntl.flock(file, fcntl.LOCK_EX)
+            lock(file)
             file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
             torn = file.read(1) not in (b"", b"\n")
             file.write(b"\n" * torn + json.dumps(entry).encode() + b"\n")

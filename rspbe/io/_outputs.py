@@ -13,6 +13,7 @@ from .._numbers import positive
 from .._progress import stage
 from .._team import Team
 from ..errors import InputError
+from ..model import Model
 from ..molecule import Molecule
 from ..tensor import Grid
 from . import _fields, _meshes, _tables
@@ -65,9 +66,13 @@ def potential_map(solution: Any, grid: Grid, part: str) -> np.ndarray | None:
     return values
 
 
+def map_title(part: str, model: Model) -> str:
+    return f"rspbe {part} potential in kT/e at {model.temperature:g} K"
+
+
 def write_maps(paths: Sequence[PathLike], solution: Any, grid: Grid, part: str) -> None:
     values = potential_map(solution, check_grid(grid), part)
-    title = f"rspbe {part} potential in kT/e at {solution.model.temperature:g} K"
+    title = map_title(part, solution.model)
 
     def write_all() -> None:
         for path in paths:

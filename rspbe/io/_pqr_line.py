@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+from ._text import NUMBER
+
 _PLAIN_VALUES = re.compile(r"(?:-?\d{1,9}\.\d+ ){4}\d{1,9}\.\d+", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
 _FUSED_MINUS = re.compile(r"(?<=[\d.])-(?=\d*\.\d)")
@@ -30,7 +31,7 @@ class Atom(NamedTuple):
 def count_numbers(line: str) -> tuple[int, int]:
     """How many numbers a line holds, and how many decimal points within numbers."""
     words = _FUSED_MINUS.sub(" -", line).split()
-    numeric = [w for w in words if _NUMBER.fullmatch(w) or _FUSED_POINTS.fullmatch(w)]
+    numeric = [w for w in words if NUMBER.fullmatch(w) or _FUSED_POINTS.fullmatch(w)]
     return sum(max(w.count("."), 1) for w in numeric), sum(w.count(".") for w in numeric)
 
 
@@ -66,7 +67,7 @@ def _values(words: list[str]) -> tuple[float, ...]:
     if _PLAIN_VALUES.fullmatch(" ".join(words)):
         return tuple(map(float, words))
     for column, word in zip(_COLUMNS, words, strict=True):
-        if not _NUMBER.fullmatch(word):
+        if not NUMBER.fullmatch(word):
             if "*" in word:
                 raise LineError(f"{column} is {word!r}: it overflowed its writer's column")
             if re.fullmatch(r"[-+]?\d+,\d+", word):
@@ -109,7 +110,7 @@ def _by_words(text: str) -> Atom:
     # With the radius missing, a residue name such as TIP3 or DA5 could pass for a number.
     doubtful = match and len(labels) < 4 and (match[1].isalpha() or "." not in numbers[0])
     if not (match or placeholder) or doubtful:
-        if len(labels) > 3 and _NUMBER.fullmatch(labels[-1]):
+        if len(labels) > 3 and NUMBER.fullmatch(labels[-1]):
             _values(numbers)
             raise LineError("the atom record has more than five numbers after the residue number")
         raise LineError(f"{_INCOMPLETE}; is the radius missing?")

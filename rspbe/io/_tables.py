@@ -11,7 +11,7 @@ from .. import _limits, units
 from .._atomic import PathLike, replacing
 from ..errors import InputError
 from ..molecule import Molecule
-from ._text import display_name, read_lines
+from ._text import NUMBER, display_name, read_lines
 
 
 def _cell(value: Any) -> Any:
@@ -90,7 +90,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", cell))
+    return bool(NUMBER.fullmatch(cell))
 
 
 def read_points(path: PathLike) -> np.ndarray:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import shutil
 import sys
 import tempfile
@@ -17,6 +18,8 @@ from .._atomic import PathLike
 from ..errors import InputError
 
 STANDARD_INPUT = "-"
+NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+"""Stricter than `float`, which also takes "nan", "1_0" and other scripts' digits."""
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

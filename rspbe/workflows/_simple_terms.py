@@ -10,6 +10,9 @@ from ..molecule import Molecule
 from ..particles import CoulombPotential
 from .result import Nonpolar
 
+CANCELLING_TOLERANCE = 1e-8
+"""For Coulomb energies whose difference is wanted."""
+
 
 @stage("coulomb")
 def coulomb_energy(molecule: Molecule, eps_in: float, tol: float = 1e-6) -> float:
