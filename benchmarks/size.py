@@ -35,7 +35,7 @@ def seconds_per_surface_point(path: Path) -> tuple[float, float]:
     times = []
     for _ in range(3):
         start = time.perf_counter()
-        tensor = surface_tensor(molecule, [surface], 1e-5)
+        tensor = surface_tensor(molecule, surface, 1e-5)
         built = time.perf_counter()
         tensor.evaluate(surface.points, long_range=True)
         times.append((time.perf_counter() - built, time.perf_counter() - start))

@@ -58,6 +58,7 @@ def test_ranks_agree(here, solved_protein):
     [
         ["solve", ION, "--nonlinear", "--eps-ref", 1],
         ["solve", EXAMPLES / "methanol.pqr", "--mesh", MESHES / "methanol.msh"],
+        ["solve", EXAMPLES / "methanol.pqr", "--probe", 0, "--tol", 2e-4],
         ["bind", ION, "other.pqr", "--mesh-size", 0.7],
     ],
 )
@@ -82,6 +83,21 @@ assert np.isclose(comm.allreduce(dolfinx.fem.assemble_scalar(volume)), 36 * np.p
 mesh.topology.create_connectivity(2, 3)
 outer = dolfinx.mesh.exterior_facet_indices(mesh.topology)  # none may lie between two ranks
 assert (np.linalg.norm(dolfinx.mesh.compute_midpoints(mesh, 2, outer), axis=1) > 40).all()
+"""
+    run = execute(MPIEXEC, "-n", 2, sys.executable, "-c", script)
+    assert run.returncode == 0, run.stderr
+
+
+def test_ranks_with_frames_of_their_own_divide_the_memory():
+    script = f"""
+import types, psutil, rspbe
+frames = [rspbe.read({str(PROTEIN)!r})] * 2
+alone = rspbe.estimate(frames[0], mesh_size=0.8)
+room = 1.7 * (alone.memory - rspbe.workflows.cost._PROCESS_BYTES)
+psutil.virtual_memory = lambda: types.SimpleNamespace(available=room)
+for frame in rspbe.solve_frames(frames, mesh_size=0.8):
+    assert "--share-frames" in str(frame.error), frame
+assert all(frame.result for frame in rspbe.solve_frames(frames, mesh_size=0.8, whole_frames=False))
 """
     run = execute(MPIEXEC, "-n", 2, sys.executable, "-c", script)
     assert run.returncode == 0, run.stderr

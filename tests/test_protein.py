@@ -25,8 +25,8 @@ def test_coulomb_energy(protein, solved_protein):
 @pytest.mark.parametrize(("near_band", "tol"), [(True, 1e-4), (True, 1e-7), (False, 1e-3)])
 def test_the_long_range_alone_gives_the_interface_data(protein, solved_protein, near_band, tol):
     """The paper's proposition: the short range vanishes on the surface."""
-    surface = solved_protein._levels[0].solvated.problem.surface
-    tensor = _jumps.surface_tensor(protein, [surface], tol, near_band)
+    surface = solved_protein._level.solvated.problem.surface
+    tensor = _jumps.surface_tensor(protein, surface, tol, near_band)
     assert tensor.sigma == pytest.approx(
         KDTree(protein.positions[protein.charges != 0]).query(surface.points)[0].min()
     )
@@ -52,18 +52,14 @@ def test_the_solver_asks_for_the_long_range_only(methanol, monkeypatch):
 
     monkeypatch.setattr(KernelSum, "evaluate", spy)
     rspbe.solve(methanol)
-    assert [options for count, options in calls if count > len(methanol)] == [
-        {"long_range": True}
-    ] * 2
+    assert [options for count, options in calls if count > len(methanol)] == [{"long_range": True}]
 
 
 def test_gauss_law_catches_a_missing_charge(protein, solved_protein):
-    surface = solved_protein._levels[0].solvated.problem.surface
+    surface = solved_protein._level.solvated.problem.surface
     stray = rspbe.Molecule.join([protein, rspbe.Molecule([[40, 0, 0]], [0.5], [1])])
     with pytest.raises(rspbe.MeshError, match="Gauss"):
-        _jumps.jump_conditions(
-            surface, _jumps.surface_tensor(stray, [surface], 1e-4), rspbe.Model()
-        )
+        _jumps.jump_conditions(surface, _jumps.surface_tensor(stray, surface, 1e-4), rspbe.Model())
 
 
 def test_rigid_motions_and_repeats(protein, solved_protein):

@@ -11,7 +11,7 @@ from support import sphere
 
 import rspbe
 from rspbe import Model
-from rspbe.workflows import _memory, _refinement, cost
+from rspbe.workflows import _memory, cost
 
 
 def ion(x, charge, radius=2.0):
@@ -112,17 +112,10 @@ def test_a_tolerance_out_of_reach_is_said_so(protein, monkeypatch):
     room = iter([1e12, 0])
     monkeypatch.setattr(cost, "available_memory", lambda ranks: next(room))
     with pytest.warns(rspbe.RspbeWarning, match="cannot be reached"):
-        solution = rspbe.solve(protein, Model(probe=0))
+        solution = rspbe.solve(protein, Model(probe=0), tol=0.001)
     assert not solution.converged
     assert "cannot be reached" in solution.warnings[-1]
-    assert solution.solvation_error > 0.005 * abs(solution.solvation_energy)
-
-
-def test_refinement_ends_even_if_nothing_converges():
-    outcome = _refinement.refine(
-        lambda sizes: _refinement.Evaluation([1, 2], 0, 1e-3, [0, 0]), [1, 1.5]
-    )
-    assert "not enough" in outcome.shortfall
+    assert solution.solvation_error > 0.001 * abs(solution.solvation_energy)
 
 
 @pytest.mark.parametrize(

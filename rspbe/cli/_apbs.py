@@ -11,16 +11,15 @@ from .._version import __version__
 from ..io._deck import Print, read_deck
 from ..io._deck_meaning import Calculation, interpret, is_uniform
 from ..io._maps import write_map
-from ..io._outputs import write_maps
+from ..io._outputs import map_title, write_maps
 from ..model import Model
 from ..molecule import Molecule
 from ..particles import CoulombPotential
 from ..workflows._difference import Difference, Term
-from ..workflows._simple_terms import coulomb_energy, nonpolar
+from ..workflows._simple_terms import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
 from ..workflows.solvation import solve
 from ._console import Console
 
-_COULOMB_TOLERANCE = 1e-8
 _SELF_ENERGY = (
     "the charges' self-energies do not cancel in '{}'. APBS's value then holds a term that depends "
     "on its grid; rspbe leaves it out, and gives the solvation plus the Coulomb energy"
@@ -43,7 +42,9 @@ class _Run:
     def __init__(self, arguments: Namespace, team: Team, console: Console) -> None:
         self._arguments, self._team, self._console = arguments, team, console
         self._solvation: dict[tuple[Molecule, Model], tuple[float, float | None]] = {}
-        self._coulomb = functools.cache(lambda atoms: coulomb_energy(atoms, 1, _COULOMB_TOLERANCE))
+        self._coulomb = functools.cache(
+            lambda atoms: coulomb_energy(atoms, 1, CANCELLING_TOLERANCE)
+        )
 
     def _solve(self, molecule: Molecule, model: Model) -> Any:
         arguments = self._arguments
@@ -72,13 +73,10 @@ class _Run:
         found = [(term.factor, *self._solvation[term.molecule, term.model]) for term in terms]
         energy = sum((factor * value for factor, value, _ in found), 0.0)
         error = sum((abs(factor) * (bound or 0) for factor, _, bound in found), 0.0)
-        if self._arguments.mesh_size:
-            return (energy, None) if len(terms) < 2 else None
-        return (
-            (energy, error)
-            if len(terms) < 2 or error <= self._arguments.tol * abs(energy)
-            else None
-        )
+        estimated = not self._arguments.mesh_size
+        if len(terms) > 1 and not (estimated and error <= self._arguments.tol * abs(energy)):
+            return None
+        return energy, error if estimated else None
 
     def _solvation_sum(self, terms: Sequence[Term], coulomb: float) -> tuple[float, float | None]:
         if len(terms) == 1 and not self._known(terms):
@@ -90,7 +88,7 @@ class _Run:
         self._console.warn(filter(None, [outcome.shortfall]))
         for term, alone in zip(terms, each, strict=True):
             self._solvation.setdefault((term.molecule, term.model), (alone.value, alone.error))
-        return outcome.value, outcome.error
+        return outcome.found.value, outcome.found.error
 
     def energy(self, terms: _Signed) -> dict[str, Any]:
         """The signed sum, with its parts."""
@@ -110,9 +108,8 @@ def _write_coulomb_maps(calculation: Calculation) -> None:
     assert grid
     values = CoulombPotential(molecule.positions, molecule.charges, 1e-4)(grid.points())
     values *= model.vacuum_bjerrum_length / model.eps_in
-    title = f"rspbe total potential in kT/e at {model.temperature:g} K"
     for path in calculation.maps:
-        write_map(path, grid, values.reshape(grid.shape), title=title)
+        write_map(path, grid, values.reshape(grid.shape), title=map_title("total", model))
 
 
 def _apolar_energy(terms: _Signed) -> dict[str, Any]:

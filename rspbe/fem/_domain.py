@@ -17,6 +17,7 @@ from dolfinx import mesh as dmesh
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
+from .._team import map_rows
 from ..geometry.mesh import MOLECULE, SOLVENT, TaggedMesh
 
 P2 = basix.ufl.element("Lagrange", "tetrahedron", 2)
@@ -171,6 +172,13 @@ class Domain:
     def cell_tags(self) -> dmesh.MeshTags:
         values = np.where(self.inside, MOLECULE, SOLVENT).astype(np.int32)
         return dmesh.meshtags(self.mesh, 3, np.arange(len(values), dtype=np.int32), values)
+
+    def centres(self, corners: np.ndarray) -> np.ndarray:
+        """The mean position (m, 3) of each row of nodes."""
+        return map_rows(
+            lambda rows: sum(self.nodes.take(nodes, axis=0) for nodes in rows.T) / rows.shape[1],
+            corners,
+        )
 
     def nodes_of(self, cells: np.ndarray) -> np.ndarray:
         """A mask of the nodes of these rows of nodes, on whichever rank they are. Collective."""

@@ -61,6 +61,10 @@ class Faces:
     def _weighted(self, values: np.ndarray | float) -> np.ndarray:
         return (self.weights * values).reshape(-1, len(self._basis))
 
+    def integrals(self, values: np.ndarray) -> np.ndarray:
+        """∫ values over each triangle, shape (f,)."""
+        return self._weighted(values).sum(axis=1)
+
     def interpolate(self, nodal: np.ndarray) -> np.ndarray:
         return (nodal[self.triangles] @ self._basis.T).ravel()
 

@@ -1,6 +1,5 @@
 """The jump conditions on the molecular surface, from the long range of the RS tensor."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,14 +24,14 @@ def _common_box(team: Team, *clouds: np.ndarray) -> np.ndarray:
 
 @stage("tensor")
 def surface_tensor(
-    molecule: Molecule, surfaces: Sequence[Faces], tol: float, near_band: bool = True
+    molecule: Molecule, surface: Faces, tol: float, near_band: bool = True
 ) -> KernelSum:
-    """Σ z/r, split at σ, the least distance from a charge to these surfaces. Collective."""
-    team, points = Team(surfaces[0].comm), [faces.points for faces in surfaces]
+    """Σ z/r, split at σ, the least distance from a charge to the surface. Collective."""
+    team, points = Team(surface.comm), surface.points
     charged = molecule.charges != 0 if molecule.charges.any() else np.ones(len(molecule), bool)
     centres = molecule.positions[charged]
-    sigma = min(team.gather(min(closest_distance(cloud, centres) for cloud in points)))
-    box = _common_box(team, centres, *points)
+    sigma = min(team.gather(closest_distance(points, centres)))
+    box = _common_box(team, centres, points)
     # The quadrature's error has the same sign at every charge's nearest points, and terms are
     # cheap, so it gets a much smaller share than the bands do.
     kernel = kernels.newton(sigma / 4, float(np.linalg.norm(box[1] - box[0])), tol / 100)
@@ -41,7 +40,7 @@ def surface_tensor(
         box=box,
         sigma=sigma,
         near_band=near_band,
-        expected_points=team.sum(sum(map(len, points))),
+        expected_points=team.sum(len(points)),
     )
 
 

@@ -23,6 +23,7 @@ from ..tensor.kernel_sum import KernelSum
 from . import _locate, _multigrid
 from ._domain import Domain, accumulated, ghosted
 from ._faces import Faces
+from ._indicator import gradient_misfits
 from ._jumps import Jumps, jump_conditions, layer_potential
 from ._kernels import lifting_form
 from ._newton import IonCloud, ion_cloud, solve_nonlinear
@@ -166,15 +167,37 @@ class Problem:
         load = self._interior_stiffness(state.nodal + state.sources.jumps.lifting)
         return self.surface.interpolate(self.surface.solve_mass(load))
 
-    def shape_error(self, state: State, gaps: np.ndarray) -> float:
-        """To first order, how much the energy is too high for the surface lying `gaps` too far out.
+    def misfits(self, state: State) -> np.ndarray:
+        """For each cell, an energy in kJ/mol that is in proportion to the elements' error there."""
+        domain, model, nodal = self.domain, state.model, state.nodal
+        squares = gradient_misfits(domain, nodal, nodal + state.sources.jumps.lifting)
+        return state.scale / 2 * np.where(domain.inside, model.eps_in, model.eps_out) * squares
 
-        This is the dielectric boundary pressure, ε_in (1 − ε_in/ε_out) E_n²/8π, times the gap.
+    def pressure(self, state: State) -> np.ndarray:
+        """The dielectric pressure ε_in (1 − ε_in/ε_out) E_n²/8π at the surface's quadrature points.
+
+        It is in kJ/(mol·Å³): the energy rises by this much as the molecule gains volume.
         """
         model = state.model
         field = self._reaction_flux(state) + state.sources.jumps.normal_derivative
-        pressure = state.scale / 2 * model.eps_in * (1 - model.eps_in / model.eps_out) * field**2
-        return float(self._team.sum(self.surface.weights @ (pressure * gaps)))
+        return state.scale / 2 * model.eps_in * (1 - model.eps_in / model.eps_out) * field**2
+
+    def energy_density(self, state: State, tensor: KernelSum, points: np.ndarray) -> np.ndarray:
+        """ε_in |E|²/8π in kJ/(mol·Å³) at points (M, 3) near the surface; 0 in solvent cells."""
+        model, nodal = state.model, state.nodal
+        rows, _ = _locate.sample(self.domain, points, nodal, nodal + state.sources.jumps.lifting)
+        inside, density = (
+            (rows[:, _locate.INSIDE] > 0) & tensor.covers(points),
+            np.zeros(len(points)),
+        )
+        coulomb = self._team.map_rows(
+            lambda block: tensor.evaluate(block, long_range=True)[1], points[inside]
+        )
+        field = (
+            rows[inside, _locate.GRADIENT] + model.vacuum_bjerrum_length / model.eps_in * coulomb
+        )
+        density[inside] = state.scale / 2 * model.eps_in * (field**2).sum(axis=1)
+        return density
 
     def reaction_at(self, state: State, points: np.ndarray, tol: float) -> np.ndarray:
         """The reaction potential in kT/e at points (N, 3) within the molecule.

@@ -158,7 +158,7 @@ def interface_data(
         return Faces(space, nodes, triangles, _QUADRATURE_DEGREE)
 
     surface = quadrature(interface)
-    tensor = surface_tensor(molecule, [surface], tol, near_band)
+    tensor = surface_tensor(molecule, surface, tol, near_band)
     jumps = jump_conditions(surface, tensor, model)
     lifting, derivative = fem.Function(space, name="lifting"), fem.Function(space, name="dU_dn")
     lifting.x.array[:], derivative.x.array[:] = jumps.lifting, surface.solve_mass(jumps.flux_load)

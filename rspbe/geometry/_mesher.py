@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from .._progress import stage
-from .._team import Team, in_threads
+from .._team import Team
 from ..errors import MeshError
 from ..model import Model
 from ..molecule import Molecule
 from . import _gmsh, _repair, _topology
 from ._curving import bend
+from ._resolution import Resolution
 from ._sizing import Layout, Sizing
-from ._surface_points import crossed_cubes, sample_surface
+from ._surface_points import candidates, crossed_cubes, sample_surface
 from ._volume_points import BOUNDARY, SURFACE, fill_volume
 from .mesh import TaggedMesh, _require_shapes
 from .surface import MolecularSurface
@@ -22,6 +23,7 @@ from .surface import MolecularSurface
 _SHALLOWEST_CHARGE = 0.02  # Å
 _LARGEST_BEND = 0.35  # of an edge's length
 _BISECTIONS = 30
+_WITNESS_HEIGHT = 0.1  # of the spacing: more than a mesh strays from a smooth surface
 
 
 class Mesher:
@@ -40,7 +42,15 @@ class Mesher:
             self._cubes = crossed_cubes(self.surface, self._sizing, team)
         if not self._cubes.area:
             raise molecule._error("the molecule has no surface that a mesh could resolve")
-        self.area, self.weighted_area = self._cubes.area, self._cubes.weighted_area
+        self.area, self.weighted_area = self._cubes.area, self._cubes.weighted_areas.sum()
+
+    def mean_size(self, resolution: Resolution) -> float:
+        """The mesh size in Å that costs about as much without local factors."""
+        if not len(resolution.log_factor.cubes):
+            return resolution.size
+        cubes = self._cubes
+        density = resolution.at(cubes.centres) ** -2.5
+        return float(np.average(density, weights=cubes.weighted_areas) ** -0.4)
 
     def require_inside(self, molecule: Molecule) -> None:
         """Raise unless every charge lies within the surface."""
@@ -57,32 +67,41 @@ class Mesher:
                 f"radius above {_SHALLOWEST_CHARGE:g} Å{others}"
             )
 
-    def build(self, mesh_sizes: Sequence[float]) -> list[TaggedMesh | None]:
-        """Mesh k ends up on rank k modulo the number of ranks; the others get None for it."""
+    def build(
+        self, wanted: Resolution, meanwhile: Callable[[], object] = tuple
+    ) -> TaggedMesh | None:
+        """The mesh on rank 0, and None elsewhere. The last rank has time to call `meanwhile`."""
         team = self._team
         with stage("sampling"):
-            first = self._vertices(mesh_sizes[0], team)
+            sample = sample_surface(self._cubes, self.surface, self._sizing, wanted, team)
+            if len(sample.points) < 12:
+                raise MeshError(f"a mesh size of {wanted.size:g} Å is too coarse for this molecule")
+            vertices = fill_volume(sample, self.surface, self.layout, wanted, team)
 
-        def connect(k: int) -> TaggedMesh:
-            # The first mesh is the finest. Connecting it is serial, and takes long enough for
-            # another rank or thread to make a whole coarse mesh alone.
-            return self._connect(*(self._vertices(mesh_sizes[k], Team()) if k else first))
+        def share() -> TaggedMesh | None:
+            if 0 < team.rank == team.size - 1:
+                meanwhile()
+            return self._connect(*vertices) if team.rank == 0 else None
 
-        mine = range(team.rank, len(mesh_sizes), team.size)
-        meshes: list[TaggedMesh | None] = [None] * len(mesh_sizes)
         with stage("tetrahedra"):
-            built = team.together(lambda: in_threads(connect, mine))
-        for k, mesh in zip(mine, built, strict=True):
-            meshes[k] = mesh
+            mesh = team.together(share)
         with stage("curving"):
-            self._curve(meshes)
-        return meshes
+            self._curve(mesh)
+        return mesh
 
-    def _vertices(self, mesh_size: float, team: Team) -> tuple[np.ndarray, np.ndarray]:
-        sample = sample_surface(self._cubes, self.surface, self._sizing, mesh_size, team)
-        if len(sample.points) < 12:
-            raise MeshError(f"a mesh size of {mesh_size:g} Å is too coarse for this molecule")
-        return fill_volume(sample, self.surface, self.layout, mesh_size, team)
+    def witnesses(self, wanted: Resolution) -> tuple[np.ndarray, np.ndarray]:
+        """Points (M, 3) just off the surface, where the probe is too small for the mesh to follow.
+
+        Each stands for a volume (M,) in Å³: its share of the area, times the spacing.
+        """
+        cubes = self._cubes
+        if self.surface.probe >= wanted.largest:
+            return np.zeros((0, 3)), np.zeros(0)
+        points, normals, spacing, areas = self._team.map_rows(
+            lambda centres: candidates(centres, cubes.edge, self.surface, self._sizing, wanted),
+            cubes.centres[self.surface.probe < wanted.at(cubes.centres)],
+        )
+        return points + _WITNESS_HEIGHT * spacing[:, None] * normals, areas * spacing
 
     def _connect(self, points: np.ndarray, sides: np.ndarray) -> TaggedMesh:
         order = _topology.spatial_order(points, self.layout.centre, self.layout.radius)
@@ -111,17 +130,14 @@ class Mesher:
             inner, outer = np.where(within, middle, inner), np.where(within, outer, middle)
         return (inner + outer) / 2
 
-    def _curve(self, meshes: list[TaggedMesh | None]) -> None:
-        team, jobs = self._team, []
-        for mesh in meshes:
-            moving, ends = np.zeros(0, int), np.zeros((0, 2, 3))
-            if mesh:
-                moving = np.unique(mesh.triangles(mesh.interface)[:, 3:])
-                ends = mesh.nodes[mesh.edges[moving - mesh.vertex_count]]
-            targets = team.map_rows(self._edge_targets, team.join(ends))
-            if mesh:
-                jobs.append((mesh.nodes, mesh.cells, moving, targets))
-        in_threads(lambda job: bend(*job), jobs)
+    def _curve(self, mesh: TaggedMesh | None) -> None:
+        moving, ends = np.zeros(0, int), np.zeros((0, 2, 3))
+        if mesh:
+            moving = np.unique(mesh.triangles(mesh.interface)[:, 3:])
+            ends = mesh.nodes[mesh.edges[moving - mesh.vertex_count]]
+        targets = self._team.map_rows(self._edge_targets, self._team.join(ends))
+        if mesh:
+            bend(mesh.nodes, mesh.cells, moving, targets)
 
     def _edge_targets(self, ends: np.ndarray) -> np.ndarray:
         """Where the middle of each edge (e, 2, 3) belongs."""

@@ -161,3 +161,19 @@ def nearby_strength(
             previous = m
         result[0, n], result[1, n] = total, math.sqrt(least)
     return result
+
+
+@compiled
+def tent_sums(points: np.ndarray, sources: np.ndarray, cells: CellList, width: float) -> np.ndarray:
+    """Σ w Π max(1 − |offset|/width, 0) over the sources (x, y, z, w)."""
+    result = np.zeros(len(points))
+    for n in range(len(points)):
+        b, previous = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2]), -1
+        for slot in range(cells.start[b], cells.start[b + 1]):
+            m = cells.members[slot]
+            term = (m != previous) * sources[m, 3]
+            for axis in range(3):
+                term *= max(1 - abs(points[n, axis] - sources[m, axis]) / width, 0.0)
+            result[n] += term
+            previous = m
+    return result

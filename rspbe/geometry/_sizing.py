@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from ..model import Model
 from ..molecule import Molecule
 from . import _scatter
 
+DEPTH_EXPONENT = 0.3
+"""Depth matters less as the mesh gets finer, since its error falls faster."""
+
 _CUTOFF = 4.0  # Å
 _TYPICAL_STRENGTH = 0.2  # Å⁻⁶: on a protein, the mean spacing is then the mesh size
 _WEAKEST_WEIGHT = 0.1  # so that every charge, however small, is safely inside the mesh
 _COARSEST = 1.4
-_FOCUS_REACH = 9.0  # Å
-_FOCUS_FACTOR = 0.6
+_TRUNCATION = 1e-3  # the tolerance below which the outer sphere must grow
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,9 @@ class Layout:
     """Of the outer sphere, in Å."""
     typical_charge: float
     solvent_coarsening: float
-    focus: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
-    """Points near which the surface is meshed more finely."""
 
     @classmethod
-    def of(cls, molecule: Molecule, model: Model) -> Layout:
+    def of(cls, molecule: Molecule, model: Model, tol: float = 1.0) -> Layout:
         low, high = molecule.bounds
         half_diagonal = float(np.linalg.norm(high - low)) / 2
         squares = molecule.charges**2
@@ -51,7 +51,8 @@ class Layout:
             contrast = min(contrast, model.eps_ref / model.eps_in)
         coarsening = float(np.clip((contrast / 3) ** 0.25, 1.0, 2.0))
         # The outer condition misses a dipole's energy by (size/radius)³ of the solvent's share.
-        radius = (8 if contrast > 10 else 24) * half_diagonal + 2 * model.ion_radius
+        radius = (8 if contrast > 10 else 24) * max(_TRUNCATION / tol, 1) ** (1 / 3)
+        radius = radius * half_diagonal + 2 * model.ion_radius
         if model.nonlinear and model.kappa:
             coarsening = min(coarsening, 1.3)
             # The outer condition is also linear, so it must lie beyond the ion cloud.
@@ -63,8 +64,8 @@ class Layout:
         return self.radius >= other.radius and self.solvent_coarsening <= other.solvent_coarsening
 
     def gradings(self, mesh_size: float) -> tuple[Grading, Grading]:
-        """Inside and outside. Depth matters less as the mesh gets finer: its error falls faster."""
-        length = 1.8 * mesh_size**0.3
+        """Inside and outside."""
+        length = 1.8 * mesh_size**DEPTH_EXPONENT
         coarsening = self.solvent_coarsening
         return Grading(0.6, length), Grading(0.55 * coarsening**1.7, 1.15 * length)
 
@@ -79,15 +80,9 @@ class Sizing:
         relevant = charged | (molecule.radii > 0) & (molecule.radii < 1)
         self._sources = np.column_stack([molecule.positions, weights])[relevant]
         self._cells = cell_list(self._sources[:, :3], 2.0, np.full(relevant.sum(), _CUTOFF))
-        self._focus = np.column_stack([layout.focus, np.ones(len(layout.focus))])
-        self._focus_cells = cell_list(layout.focus, 4.0, np.full(len(layout.focus), _FOCUS_REACH))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The spacing at surface points (M, 3), in units of the mesh size."""
         strength, depth = _scatter.nearby_strength(points, self._sources, _CUTOFF, self._cells)
         factor = (strength / _TYPICAL_STRENGTH + 1e-9) ** -0.11
-        factor = np.clip(np.minimum(factor, 1.4 * depth), 0.01, _COARSEST)
-        if len(self._focus):
-            _, gap = _scatter.nearby_strength(points, self._focus, _FOCUS_REACH, self._focus_cells)
-            factor *= np.interp(gap, [_FOCUS_REACH / 2, _FOCUS_REACH], [_FOCUS_FACTOR, 1.0])
-        return factor
+        return np.clip(np.minimum(factor, 1.4 * depth), 0.01, _COARSEST)

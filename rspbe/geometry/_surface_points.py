@@ -7,10 +7,12 @@ import numpy as np
 from .._cells import cell_list
 from .._team import Team
 from . import _scatter
+from ._resolution import Resolution
 from ._sizing import Sizing
 from .surface import MolecularSurface
 
 _CANDIDATE_SPACING = 0.62  # at most, in units of the local spacing
+_SHELL = 1.1  # cube edges: the thickness from which centres are projected
 _DISC_RADIUS = 0.72  # gives the density of equilateral triangles with sides of the spacing
 _RELAXATIONS = 3
 _CREASE_JITTER = 0.02
@@ -31,8 +33,8 @@ class CrossedCubes(NamedTuple):
     centres: np.ndarray
     edge: float
     area: float
-    weighted_area: float
-    """∫ (mesh size/spacing)² over the surface in Å², which sets the cost of a mesh."""
+    weighted_areas: np.ndarray
+    """Each cube's share of ∫ (mesh size/spacing)² in Å², which sets the cost of a mesh."""
 
 
 def crossed_cubes(surface: MolecularSurface, sizing: Sizing, team: Team) -> CrossedCubes:
@@ -48,7 +50,7 @@ def crossed_cubes(surface: MolecularSurface, sizing: Sizing, team: Team) -> Cros
         return centres, edge**2 / 1.74 / sizing(centres - distance[:, None] * normals) ** 2
 
     centres, areas = team.map_rows(inspect, nodes)
-    return CrossedCubes(centres, edge, len(centres) * edge**2 / 1.74, float(areas.sum()))
+    return CrossedCubes(centres, edge, len(centres) * edge**2 / 1.74, areas)
 
 
 def poisson_disc(
@@ -61,42 +63,49 @@ def poisson_disc(
     return _scatter.thin(points, normals, radii, order, cell_list(points, 1.5 * radii.mean()))
 
 
-def _candidates(
-    centres: np.ndarray, edge: float, surface: MolecularSurface, sizing: Sizing, mesh_size: float
+def candidates(
+    centres: np.ndarray, edge: float, surface: MolecularSurface, sizing: Sizing, wanted: Resolution
 ) -> tuple[np.ndarray, ...]:
-    """Split the cubes that the surface crosses until they are small, and project their centres."""
+    """Split the cubes that the surface crosses until they are small, and project their centres.
+
+    This gives points, normals, the spacing wanted there, and the area that each stands for.
+    """
     roots = np.arange(len(centres))
-    found = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), roots[:0])]
+    found = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), np.zeros(0), roots[:0])]
     while len(centres):
         distance, normals = surface._query(centres)
         crossed = abs(distance) < 0.87 * edge
         centres, distance, normals, roots = (
             a[crossed] for a in (centres, distance, normals, roots)
         )
-        spacing = mesh_size * sizing(centres - distance[:, None] * normals)
+        feet = centres - distance[:, None] * normals
+        spacing = wanted.at(feet) * sizing(feet)
         small = edge <= _CANDIDATE_SPACING * spacing
-        chosen = small & (abs(distance) < 0.55 * edge)
+        chosen = small & (abs(distance) < _SHELL / 2 * edge)
         points, normals, projected = surface._project(
             centres[chosen], distance[chosen], normals[chosen]
         )
-        found.append(tuple(a[projected] for a in (points, normals, spacing[chosen], roots[chosen])))
+        areas = np.full(len(points), edge**2 / _SHELL)
+        columns = points, normals, spacing[chosen], areas, roots[chosen]
+        found.append(tuple(column[projected] for column in columns))
         edge /= 2
         centres = (centres[~small, None] + edge * _OCTANTS).reshape(-1, 3)
         roots = roots[~small].repeat(len(_OCTANTS))
-    *columns, roots = map(np.concatenate, zip(*found, strict=True))
+    *joined, roots = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(roots, kind="stable")  # the same however the cubes are shared out
-    return tuple(column[order] for column in columns)
+    return tuple(column[order] for column in joined)
 
 
-def _creases(surface: MolecularSurface, sizing: Sizing, mesh_size: float) -> tuple[np.ndarray, ...]:
+def _creases(
+    surface: MolecularSurface, sizing: Sizing, wanted: Resolution
+) -> tuple[np.ndarray, ...]:
     """Candidates in the grooves between balls, if the probe is too small for the mesh to see.
 
     Edges that follow a crease keep it sharp; edges across it would fill it in.
     """
-    if surface.probe >= _SHARP_PROBE * mesh_size:
-        return np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), np.zeros(0, int)
-    points, normals, is_end = surface._grooves(0.1 * mesh_size)
-    spacing = mesh_size * sizing(points)
+    sizes = wanted.at(surface._groove_middles())
+    points, normals, is_end = surface._grooves(0.1 * sizes, surface.probe < _SHARP_PROBE * sizes)
+    spacing = wanted.at(points) * sizing(points)
     # Four points of one circle would make a perfectly flat cell.
     points += _CREASE_JITTER * spacing[:, None] * (_scatter.noise(points, 3) - 0.5)
     return points, normals, spacing, np.where(is_end, -2, -1)
@@ -123,14 +132,14 @@ def _relax(
 
 
 def sample_surface(
-    cubes: CrossedCubes, surface: MolecularSurface, sizing: Sizing, mesh_size: float, team: Team
+    cubes: CrossedCubes, surface: MolecularSurface, sizing: Sizing, wanted: Resolution, team: Team
 ) -> SurfacePoints:
     """Collective. Every rank gets all points, and the same for any number of ranks."""
     smooth = team.map_rows(
-        lambda centres: _candidates(centres, cubes.edge, surface, sizing, mesh_size), cubes.centres
+        lambda centres: candidates(centres, cubes.edge, surface, sizing, wanted)[:3], cubes.centres
     )
     columns = zip(
-        (*smooth, np.zeros(len(smooth[0]), int)), _creases(surface, sizing, mesh_size), strict=True
+        (*smooth, np.zeros(len(smooth[0]), int)), _creases(surface, sizing, wanted), strict=True
     )
     points, normals, spacing, turn = map(np.concatenate, columns)
     kept = poisson_disc(points, normals, _DISC_RADIUS * spacing, turn)

@@ -9,7 +9,8 @@ import numpy as np
 from .._cells import CellList, cell_list
 from .._team import Team
 from . import _scatter
-from ._sizing import Grading, Layout
+from ._resolution import Resolution, cube_keys, cubes_at
+from ._sizing import DEPTH_EXPONENT, Grading, Layout
 from ._surface_points import SurfacePoints, poisson_disc
 from .surface import sphere_directions
 
@@ -17,6 +18,7 @@ INSIDE, SURFACE, OUTSIDE, BOUNDARY = -1, 0, 1, 2
 
 _LEVEL_RATIO = math.sqrt(2)
 _CLEARANCE = 0.7  # in units of the spacing
+_LOCAL_DEPTH = 3.0  # Å: how far from the surface a local factor holds in full
 _JITTER = 0.16  # without it, points on common spheres give flat cells
 
 
@@ -45,10 +47,13 @@ def _layer(
 
 
 def _lattice_shell(
-    seeds: np.ndarray, spacing: np.ndarray, size: float, grading: Grading
+    seeds: np.ndarray, spacing: np.ndarray, local: np.ndarray, size: float, grading: Grading
 ) -> np.ndarray:
     """Jittered body-centred lattice points, wherever the grading asks for `size` or less."""
-    reach = grading.length * (size * math.sqrt(_LEVEL_RATIO) / spacing - grading.first)
+    length = grading.length * local**DEPTH_EXPONENT
+    reach = length * (size * math.sqrt(_LEVEL_RATIO) / spacing - grading.first)
+    # Deeper, the spacing grows as if there were no local factor, or one spot would refine it all.
+    reach += (local ** (1 - DEPTH_EXPONENT) - 1) * np.maximum(reach - _LOCAL_DEPTH, 0)
     wanted = reach > _CLEARANCE * size
     edge = 2 * size / math.sqrt(3)
     points = np.concatenate(
@@ -69,15 +74,14 @@ def _with_room(
 
 
 def _first_in_each_cube(points: np.ndarray, edge: float) -> np.ndarray:
-    cubes = np.floor(points / edge).astype(np.int64)
-    keys = cubes @ np.array([0x9E3779B97F4A7C1, 0x42B2AE3D27D4EB4F, 0x165667B19E3779F9])
-    return np.unique(keys, return_index=True)[1]
+    return np.unique(cube_keys(cubes_at(points, edge)), return_index=True)[1]
 
 
 def fill_volume(
-    sample: SurfacePoints, surface: _Surface, layout: Layout, mesh_size: float, team: Team
+    sample: SurfacePoints, surface: _Surface, layout: Layout, wanted: Resolution, team: Team
 ) -> tuple[np.ndarray, np.ndarray]:
     """All vertices (n, 3), and where each lies (n,). Collective."""
+    mesh_size = wanted.size
     inner, outer = layout.gradings(mesh_size)
     coarsening = layout.solvent_coarsening
     outer_size = mesh_size * (outer.first + layout.radius / outer.length)
@@ -90,17 +94,18 @@ def fill_volume(
     ]
     order = np.argsort(sample.spacing * (1 + 1e-6 * _scatter.noise(sample.points, 1)[:, 0]))
     seeds, spacing = sample.points[order], sample.spacing[order]
+    local = wanted.at(seeds) / mesh_size
     level = math.floor(math.log(inner.first * spacing[0] / mesh_size, _LEVEL_RATIO))
     while (size := mesh_size * _LEVEL_RATIO**level) < _LEVEL_RATIO * boundary_spacing:
         level += 1
         if size > mesh_size:
             kept = np.sort(_first_in_each_cube(seeds, 0.7 * size))
-            seeds, spacing = seeds[kept], spacing[kept]
+            seeds, spacing, local = seeds[kept], spacing[kept], local[kept]
         placed = np.concatenate([points for points, _ in groups])
         cells = cell_list(placed, 2 * _CLEARANCE * size)
         for side, grading in [(INSIDE, inner), (OUTSIDE, outer)]:
             accept = functools.partial(_with_room, surface, side, size, placed, cells)
-            points = _lattice_shell(seeds, spacing, size, grading)
+            points = _lattice_shell(seeds, spacing, local, size, grading)
             room = layout.radius - np.linalg.norm(points - layout.centre, axis=1)
             groups.append((team.map_rows(accept, points[room > 0.6 * boundary_spacing]), side))
     groups.append((layout.centre + layout.radius * sphere_directions(boundary_count), BOUNDARY))

@@ -86,22 +86,26 @@ class MolecularSurface:
         rows = _distance.signed_distance(points, self._features)
         return rows[:, 0], rows[:, 1:]
 
-    def _grooves(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Points about `step` apart along the floor of each groove, normals, and which are ends."""
-        arcs = self._features.arcs
+    def _groove_middles(self) -> np.ndarray:
+        """Where the probe's centre is halfway along each groove, shape (g, 3)."""
+        return self._features.arcs[:, _distance.MIDDLE : _distance.MIDDLE + 3].copy()
+
+    def _grooves(self, steps: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Points about `steps` (g,) apart in the `chosen` grooves, normals, and which are ends."""
+        arcs = self._features.arcs[chosen]
+        counts = 2 + (2 * arcs[:, _distance.SPAN] / steps[chosen]).astype(int)
         centre, first, last = (
-            arcs[:, None, column : column + 3]
+            arcs[:, column : column + 3].repeat(counts, axis=0)
             for column in (_distance.CENTRE, _distance.ENDS, _distance.ENDS + 3)
         )
-        count = 2 + int(2 * arcs[:, _distance.SPAN].max(initial=0) / step)
-        share = np.linspace(0, 1, count)[:, None]
+        place = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
+        share = (place / (counts - 1).repeat(counts))[:, None]
         normals = (1 - share) * first + share * last - centre
-        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-        floor = np.linalg.norm(first - centre, axis=2, keepdims=True) - self.probe
-        points = (centre + floor * normals).reshape(-1, 3)
-        on_surface = abs(self.signed_distance(points)) < 1e-6
-        is_end = np.tile(share[:, 0] % 1 == 0, len(arcs))
-        return points[on_surface], normals.reshape(-1, 3)[on_surface], is_end[on_surface]
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        floor = np.linalg.norm(first - centre, axis=1, keepdims=True) - self.probe
+        points = centre + floor * normals
+        on_surface = abs(map_rows(self._query, points)[0]) < 1e-6
+        return points[on_surface], normals[on_surface], share[on_surface, 0] % 1 == 0
 
     def signed_distance(self, points: ArrayLike) -> np.ndarray:
         """The distance (M,) in Å of points (M, 3): negative inside the molecule.

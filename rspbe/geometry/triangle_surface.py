@@ -16,6 +16,7 @@ from ..model import Model
 from ..molecule import Molecule
 from . import _gmsh, _repair, _topology, _triangles
 from ._flat_cells import open_flat_cells
+from ._resolution import Resolution
 from ._sizing import Layout, Sizing
 from ._surface_points import SurfacePoints, poisson_disc
 from ._volume_points import SURFACE, fill_volume
@@ -124,7 +125,7 @@ class TriangleSurface:
     def _tetrahedralise(self, layout: Layout, fill_cavities: bool) -> TaggedMesh:
         """A mesh with these very triangles as its interface."""
         sample = self._sample()
-        points, sides = fill_volume(sample, self, layout, 0.8 * self.reach, Team())
+        points, sides = fill_volume(sample, self, layout, Resolution(0.8 * self.reach), Team())
         volume, count = sides != SURFACE, len(self.vertices)
         points = np.concatenate([self.vertices, points[volume]])
         cells, steiner = _gmsh.tetrahedralise(points, self.triangles)

@@ -1,25 +1,32 @@
 """Signed sums of solvation energies, on meshes that agree wherever the molecules do."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._progress import stage
 from .._team import Team
 from ..geometry._mesher import Mesher
+from ..geometry._resolution import Resolution, cubes_at, with_neighbours
 from ..geometry._sizing import Layout
 from ..model import Model
 from ..molecule import Molecule
+from ._error_map import ErrorMap
+from ._estimate import assess, numerical_noise
 from ._inputs import widest_cloud
-from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, extrapolate, refine, relative_noise
-from .cost import CostModel, first_sizes
+from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
+from .cost import CostModel, first_size
+
+if TYPE_CHECKING:
+    from ._discretisation import Discretisation
 
 _CONTACT = 2.8  # Å between the balls: closer than this, a probe does not fit between two atoms
-_NOISE = 1e-3  # of the desolvation, at a mesh size of 1 Å
-_FINER = 0.8  # than for one energy: the coarse mesh's scatter does not cancel
+_SITE_FACTOR = 0.6
 _ENOUGH = 200.0  # kJ/mol: the default tolerance of this is 1 kJ/mol
 
 
@@ -51,15 +58,21 @@ def _binding_site(molecules: Sequence[Molecule]) -> np.ndarray:
     return np.concatenate(site)
 
 
-def _shared_layout(terms: Sequence[Term]) -> Layout:
-    molecules = list(dict.fromkeys(term.molecule for term in terms))
-    layouts = [Layout.of(Molecule.join(molecules), term.model) for term in terms]
+def _shared_layout(terms: Sequence[Term], tol: float) -> Layout:
+    whole = Molecule.join(list(dict.fromkeys(term.molecule for term in terms)))
+    layouts = [Layout.of(whole, term.model, tol) for term in terms]
     return replace(
         layouts[0],
         radius=max(layout.radius for layout in layouts),
         solvent_coarsening=min(layout.solvent_coarsening for layout in layouts),
-        focus=_binding_site(molecules),
     )
+
+
+def _focused(size: float, terms: Sequence[Term]) -> Resolution:
+    """Finer where the molecules touch, since there the meshes' errors do not cancel."""
+    site = _binding_site(list(dict.fromkeys(term.molecule for term in terms)))
+    cubes = with_neighbours(cubes_at(site))
+    return Resolution(size).refined(1.0, cubes, np.full(len(cubes), _SITE_FACTOR))
 
 
 class Difference:
@@ -68,71 +81,78 @@ class Difference:
     def __init__(
         self, terms: Sequence[Term], team: Team, tol: float, mesh_size: float | None
     ) -> None:
-        self._terms, self._team, self._tol = terms, team, tol
+        self._terms, self._team, self._tol, self._fixed = terms, team, tol, mesh_size is not None
         with stage("surface"):
-            layout = _shared_layout(terms)
+            layout = _shared_layout(terms, tol)
         self._meshers = [Mesher(term.molecule, term.model, team, layout) for term in terms]
-        largest = max(self._meshers, key=lambda mesher: mesher.weighted_area)
-        self._cost = CostModel.of(largest, widest_cloud([term.model for term in terms]))
-        self._sizes, self._fixed = first_sizes(self._cost, tol, mesh_size), mesh_size is not None
-        if not self._fixed:
-            self._sizes = [_FINER * size for size in self._sizes]
-        self._solvent_share = max(term.model.eps_in / term.model.eps_out for term in terms)
-        self._kept: dict[int, Any] = {}
+        self._largest = max(self._meshers, key=lambda mesher: mesher.weighted_area)
+        cost = CostModel.of(self._largest, widest_cloud([term.model for term in terms]))
+        self._resolution = _focused(first_size(cost, tol, mesh_size), terms)
+        self._kept: dict[int, tuple[Resolution, Discretisation]] = {}
 
-    def _solve_term(
-        self, index: int, model: Model, sizes: list[float], new: list[float], keep: bool
-    ) -> list[tuple[float, float]]:
-        """The energy and the shape error on each of the `new` sizes."""
+    @property
+    def mesh_size(self) -> float:
+        """The mean in Å, over the largest molecule's last mesh."""
+        return self._largest.mean_size(self._resolution)
+
+    def _discretised(self, index: int, model: Model, wanted: Resolution) -> Discretisation:
+        if index in self._kept:
+            resolution, kept = self._kept.pop(index)
+            if resolution is wanted:
+                return kept
+            kept.problem.release()
         with stage("start-up"):
-            from ._meshes import Meshes
-        molecule, mesher = self._terms[index].molecule, self._meshers[index]
-        meshes = self._kept.get(index) or Meshes(molecule, model, self._team.comm, self._tol / 10)
-        if missing := meshes.missing(new):
-            self._cost.require_memory(missing, self._team, None if self._fixed else self._tol)
-            meshes.build(mesher, sizes if keep else new)
-        levels = meshes.solve(new, molecule, model)
-        rows = [(level.energy, level.shape_error(mesher.surface)) for level in levels]
+            from ._discretisation import Discretisation
+        molecule, mesher, team = self._terms[index].molecule, self._meshers[index], self._team
+        size = mesher.mean_size(wanted)
+        CostModel.of(mesher, model).require_memory(size, team, None if self._fixed else self._tol)
+        return Discretisation(
+            mesher.build(wanted), size, molecule, model, team.comm, self._tol / 10
+        )
+
+    def _solve_term(self, index: int, model: Model, wanted: Resolution, keep: bool) -> Evaluation:
+        discretised = self._discretised(index, model, wanted)
+        level = discretised.solve(self._terms[index].molecule, model)
+        assessment = None
+        if not self._fixed:
+            assessment = assess(level.error_map(self._meshers[index], wanted), wanted, model.probe)
         if keep:
-            self._kept[index] = meshes
+            self._kept[index] = wanted, discretised
         else:
-            meshes.release()
-        return rows
+            discretised.problem.release()
+        noise = level.magnitude * numerical_noise(self._tol / 10)
+        return Evaluation(level.energy, assessment, noise)
+
+    def _sum(self, each: Sequence[Evaluation], wanted: Resolution, offset: float) -> Evaluation:
+        signed = [(term.factor, one) for term, one in zip(self._terms, each, strict=True)]
+        energy = sum(factor * one.energy for factor, one in signed)
+        if self._fixed:
+            return Evaluation(energy)
+        errors = ErrorMap.combination((f, e.assessment.errors) for f, e in signed if e.assessment)
+        probe = min(term.model.probe for term in self._terms)
+        sizes = [abs(one.energy) for one in each if one.energy]
+        scale = max(abs(energy + offset), min(sizes, default=0), NEGLIGIBLE_ENERGY)
+        noise = max(one.noise for one in each)
+        # Next to a protein's energy, a small ligand's would ask for more than anyone needs.
+        scale = max(scale, min(0.1 * max(sizes, default=0), _ENOUGH))
+        return Evaluation(energy, assess(errors, wanted, probe), noise, self._tol * scale)
 
     def solve(
         self, models: Sequence[Model], offset: float, keep: bool = False
-    ) -> tuple[Outcome, list[Outcome]]:
+    ) -> tuple[Outcome, list[Evaluation]]:
         """The sum and each term's energy, with these models in place of the terms' own.
 
         The tolerance is relative to the largest of: the sum plus `offset`, the smallest term, and
         a tenth of the largest term up to 200 kJ/mol.
         `keep` holds the meshes for further calls.
         """
-        found: dict[float, np.ndarray] = {}  # for each size: rows of energies and shape errors
-        factors = np.array([term.factor for term in self._terms])
+        each: list[Evaluation] = []
 
-        def evaluate(sizes: list[float]) -> Evaluation:
-            new = [size for size in sizes if size not in found]
-            rows = [self._solve_term(i, model, sizes, new, keep) for i, model in enumerate(models)]
-            found.update(zip(new, np.transpose(rows, (1, 2, 0)), strict=True))
-            sums, shape_errors = np.transpose([found[size] @ factors for size in sizes]).tolist()
-            each = [abs(energy) for energy in found[sizes[0]][0] if energy]
-            scale = max(abs(sums[0] + offset), min(each, default=0), NEGLIGIBLE_ENERGY)
-            noise = _NOISE * min(abs(sums[0]), scale) * sizes[0] ** 3 + self._tol / 100 * scale
-            # Next to a protein's energy, a small ligand's would ask for more than anyone needs.
-            scale = max(scale, min(0.1 * max(each, default=0), _ENOUGH))
-            return Evaluation(sums, noise, self._tol * scale, shape_errors, self._solvent_share)
+        def evaluate(wanted: Resolution) -> Evaluation:
+            each[:] = [self._solve_term(i, model, wanted, keep) for i, model in enumerate(models)]
+            return self._sum(each, wanted, offset)
 
-        outcome = refine(evaluate, self._sizes)
-        self._sizes = outcome.sizes
-        rows = np.transpose([found[size] for size in outcome.sizes]).tolist()
-        return outcome, [self._alone(outcome.sizes, *row) for row in rows]
-
-    def _alone(
-        self, sizes: list[float], energies: list[float], shape_errors: list[float]
-    ) -> Outcome:
-        probe = min(term.model.probe for term in self._terms)
-        noise = abs(energies[0]) * relative_noise(sizes[0], self._tol, probe)
-        evaluation = Evaluation(energies, noise, 0, shape_errors, self._solvent_share)
-        error = evaluation.error(sizes) if sizes[1:] else None
-        return Outcome(sizes, extrapolate(sizes, energies), error)
+        first = self._resolution
+        outcome = Outcome(first, evaluate(first)) if self._fixed else refine(evaluate, first)
+        self._resolution = outcome.resolution
+        return outcome, each

@@ -1,11 +1,19 @@
 """How much memory this process and its siblings may still take."""
 
+import math
 import os
+import platform
 import resource
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import psutil
+
+from .._team import Team
+
+_largest_resident: ContextVar[float] = ContextVar("largest_resident", default=math.inf)
 
 _CGROUP_FILES = {
     "": ("", "memory.max", "memory.current", "inactive_file"),
@@ -52,4 +60,22 @@ def available_memory(
     for kind, used in [(resource.RLIMIT_AS, own.vms), (resource.RLIMIT_DATA, own.rss)]:
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             rooms.append(ranks_here * (limit - used))
-    return max(min(rooms), 0)
+    return int(max(min(*rooms, _largest_resident.get() - own.rss), 0))
+
+
+@contextmanager
+def own_share(team: Team, busy: bool) -> Iterator[None]:
+    """Divide each node's memory among its ranks that are `busy` with jobs of their own."""
+    node = platform.node()
+    here = [is_busy for name, is_busy in team.gather((node, busy)) if name == node]
+    share = available_memory(len(here)) / max(sum(here), 1)
+    token = _largest_resident.set(psutil.Process().memory_info().rss + share)
+    team.gather(None)  # no rank starts before all have measured
+    try:
+        yield
+    finally:
+        _largest_resident.reset(token)
+
+
+def has_share_only() -> bool:
+    return _largest_resident.get() < math.inf

@@ -14,13 +14,12 @@ from ..model import Model
 from ..molecule import Molecule
 from ._difference import Difference, Term, close_pairs
 from ._inputs import checked_inputs, widest_cloud
-from ._simple_terms import coulomb_energy, nonpolar
+from ._simple_terms import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
 from ._world import communicator
 from .cost import DEFAULT_TOLERANCE, checked_tolerance
 from .result import Binding
 
 _OVERLAP = 0.55  # of the sum of two radii: hydrogen bonds and metal sites stay above it
-_COULOMB_TOLERANCE = 1e-8
 
 
 def split_chains(whole: Molecule, chains: Sequence[str]) -> list[Molecule]:
@@ -74,7 +73,7 @@ def _bindings(
         terms = [Term(1, whole, model), *(Term(-1, part, model) for part in parts)]
         difference = Difference(terms, Team(communicator(comm)), checked_tolerance(tol), mesh_size)
         coulomb = sum(
-            term.factor * coulomb_energy(term.molecule, model.eps_in, _COULOMB_TOLERANCE)
+            term.factor * coulomb_energy(term.molecule, model.eps_in, CANCELLING_TOLERANCE)
             for term in terms
         )
         apolar = [term.factor * n.energy for term in terms if (n := nonpolar(term.molecule, model))]
@@ -88,11 +87,11 @@ def _bindings(
             converged=not outcome.shortfall,
             warnings=(*whole.warnings, *filter(None, [outcome.shortfall])),
             timings={name: timings.get(name, 0) + more.get(name, 0) for name in timings | more},
-            solvation_energy=outcome.value,
+            solvation_energy=outcome.found.value,
             coulomb_energy=coulomb,
-            binding_error=outcome.error,
+            binding_error=outcome.found.error,
             nonpolar_energy=sum(apolar) if apolar else None,
-            mesh_size=outcome.sizes[0],
+            mesh_size=difference.mesh_size,
         )
         timings = {}
 

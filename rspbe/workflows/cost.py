@@ -1,11 +1,10 @@
-"""Choose mesh sizes for a tolerance, and predict what they cost.
+"""Choose a mesh size for a tolerance, and predict what it costs.
 
 The coefficients are fits to the runs of benchmarks/accuracy.py and benchmarks/size.py.
 """
 
 import math
 import platform
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._numbers import positive
@@ -14,14 +13,13 @@ from ..errors import ResourceError, ToleranceError
 from ..geometry._mesher import Mesher
 from ..model import Model
 from ..molecule import Molecule
-from ._memory import available_memory
+from ._memory import available_memory, has_share_only
 
 DEFAULT_TOLERANCE = 0.005
 LOWEST_TOLERANCE = 1e-5
-COARSE_RATIO = 1.5
 
-_DEFAULT_MESH_SIZE = 0.9  # Å: meets the default tolerance for a typical protein
-_COARSEST_MESH_SIZE = 1.0  # Å: beyond, the companion mesh no longer resolves the probe
+_DEFAULT_MESH_SIZE = 0.9  # Å
+_COARSEST_MESH_SIZE = 1.0  # Å: beyond, the mesh no longer resolves the probe
 _FEWEST_UNKNOWNS = 30_000  # cost less than starting the program
 
 _PROCESS_BYTES = 300e6
@@ -44,7 +42,7 @@ def checked_tolerance(tol: float) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a solve is expected to take if its first meshes meet the tolerance.
+    """What a solve is expected to take if its first mesh meets the tolerance.
 
     `seconds` is for a warm start on the machine of docs/performance.md, and `memory` is in bytes
     for all ranks together.
@@ -74,56 +72,59 @@ class CostModel:
         behind = surface * layers * (4.5 * solvent**2 + 11.6 * layers)
         return 3.3 * surface + behind + solvent * layers**2 * (181 * surface**0.5 + 810 * layers)
 
-    def mesh_sizes(self, tol: float) -> list[float]:
-        """The fine mesh and its coarse companion."""
-        size = min(_DEFAULT_MESH_SIZE * (tol / DEFAULT_TOLERANCE) ** (1 / 3), _COARSEST_MESH_SIZE)
+    def mesh_size(self, tol: float, corrected: bool = True) -> float:
+        """In Å, for a typical protein's energy with or without the correction to meet `tol`."""
+        ratio = tol / DEFAULT_TOLERANCE
+        # At loose tolerances the corrected energy would allow more than the potentials should.
+        factor = min(ratio**0.2, (2 * ratio) ** 0.3) if corrected else ratio ** (1 / 3)
+        size = min(_DEFAULT_MESH_SIZE * factor, _COARSEST_MESH_SIZE)
         while self.unknowns(size) < _FEWEST_UNKNOWNS or self.weighted_area < 400 * size**2:
             size *= 0.9
-        return [size, COARSE_RATIO * size]
+        return size if corrected else 0.75 * size
 
-    def working_memory(self, sizes: Sequence[float], ranks: int) -> tuple[float, float]:
+    def working_memory(self, size: float, ranks: int) -> tuple[float, float]:
         """Bytes that are spread over the ranks, and bytes on the rank that meshes."""
-        model, unknowns = self.model, sum(map(self.unknowns, sizes))
+        model, unknowns = self.model, self.unknowns(size)
         each = _BYTES_PER_UNKNOWN * (1.0 if model.eps_ref in (None, model.eps_in) else 1.6)
         if model.kappa:
             each += _ION_BYTES_PER_UNKNOWN * (4 if model.nonlinear else 1)
         each *= _SHARING if ranks > 1 else 1
-        return each * unknowns, _MESH_BYTES_PER_UNKNOWN * self.unknowns(min(sizes))
+        return each * unknowns, _MESH_BYTES_PER_UNKNOWN * unknowns
 
-    def estimate(self, sizes: Sequence[float], ranks: int) -> Estimate:
+    def estimate(self, size: float, ranks: int) -> Estimate:
         each = _SECONDS_PER_UNKNOWN * (1.2 if self.model.kappa else 1) / ranks
         each *= 1.7 if self.model.nonlinear and self.model.kappa else 1
-        seconds = sum(map(self.unknowns, sizes)) * (each + _SERIAL_SECONDS_PER_UNKNOWN)
-        memory = ranks * _PROCESS_BYTES + self.working_memory(sizes, ranks)[0]
-        return Estimate(
-            sizes[0], round(self.unknowns(sizes[0])), _START_SECONDS + seconds, int(memory)
-        )
+        seconds = self.unknowns(size) * (each + _SERIAL_SECONDS_PER_UNKNOWN)
+        memory = ranks * _PROCESS_BYTES + self.working_memory(size, ranks)[0]
+        return Estimate(size, round(self.unknowns(size)), _START_SECONDS + seconds, int(memory))
 
-    def require_memory(self, sizes: Sequence[float], team: Team, tol: float | None) -> None:
+    def require_memory(self, size: float, team: Team, tol: float | None) -> None:
         """Raise `ResourceError`, naming a way out, unless every node has room. Collective."""
         nodes = team.gather(platform.node())
         here = nodes.count(platform.node())
         room = min(team.gather(available_memory(here) * team.size / here))  # for the whole job
         on_one_node = here == team.size
 
-        def fits(trial: Sequence[float]) -> bool:
+        def fits(trial: float) -> bool:
             spread, serial = self.working_memory(trial, team.size)
             return spread + (0 if on_one_node else serial * team.size / here) <= room
 
-        if all(team.gather(fits(sizes))):
+        if all(team.gather(fits(size))):
             return
-        spread, serial = self.working_memory(sizes, team.size)
+        spread, serial = self.working_memory(size, team.size)
         remedies = []
         if tol is not None:
             looser = (t * 10.0**e for e in range(-5, -1) for t in (1, 2, 5, 7))
-            if fitting := next((t for t in looser if t > tol and fits(self.mesh_sizes(t))), None):
+            if fitting := next((t for t in looser if t > tol and fits(self.mesh_size(t))), None):
                 remedies.append(f"--tol {fitting:g}")
         if not remedies:
             larger = (tenths / 10 for tenths in range(1, 16))
-            if size := next((h for h in larger if h > sizes[0] and fits([h])), None):
-                remedies.append(f"--mesh-size {size:g}")
+            if coarser := next((h for h in larger if h > size and fits(h)), None):
+                remedies.append(f"--mesh-size {coarser:g}")
         node_room = room * here / team.size
-        if node_room > 1.2 * serial:
+        if has_share_only():
+            remedies.append("more memory for each frame, as from --share-frames")
+        elif node_room > 1.2 * serial:
             count = max(math.ceil(spread / (node_room - serial)), len(set(nodes)) + 1)
             remedies.append(f"{count * here} ranks on {count} such nodes")
         raise ResourceError(
@@ -144,15 +145,12 @@ def estimate(
     """The expected time and memory of `solve`, from the surface alone. Needs no DOLFINx or MPI."""
     model = model or Model()
     cost = CostModel.of(Mesher(molecule, model, Team()), model)
-    return cost.estimate(first_sizes(cost, tol, mesh_size), int(positive(ranks, "ranks")))
+    return cost.estimate(first_size(cost, tol, mesh_size), int(positive(ranks, "ranks")))
 
 
-def first_sizes(cost: CostModel, tol: float, mesh_size: float | None) -> list[float]:
+def first_size(
+    cost: CostModel, tol: float, mesh_size: float | None, corrected: bool = True
+) -> float:
     if mesh_size is None:
-        return cost.mesh_sizes(checked_tolerance(tol))
-    return [max(positive(mesh_size, "the mesh size", 100), 1e-4)]
-
-
-def single_size(cost: CostModel, tol: float, mesh_size: float | None) -> float:
-    """One mesh gains nothing from extrapolation, so it must be finer than the first of a pair."""
-    return first_sizes(cost, tol, mesh_size)[0] * (0.75 if mesh_size is None else 1.0)
+        return cost.mesh_size(checked_tolerance(tol), corrected)
+    return max(positive(mesh_size, "the mesh size", 100), 1e-4)

@@ -11,6 +11,7 @@ from .._team import Team
 from ..errors import Error, InputError
 from ..model import Model
 from ..molecule import Molecule
+from ._memory import own_share
 from ._world import communicator
 from .cost import DEFAULT_TOLERANCE, checked_tolerance
 from .result import Result
@@ -73,7 +74,8 @@ def map_frames(
             yield attempt(done + 1, batch[0], comm)
         else:
             mine = batch[team.rank : team.rank + 1]
-            results = [attempt(done + team.rank + 1, frame, MPI.COMM_SELF) for frame in mine]
+            with own_share(team, bool(mine)):
+                results = [attempt(done + team.rank + 1, frame, MPI.COMM_SELF) for frame in mine]
             yield from (frame for rank in team.gather(results) for frame in rank)
         done += len(batch)
 

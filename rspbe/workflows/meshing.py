@@ -9,12 +9,13 @@ from .._team import Team
 from ..errors import InputError
 from ..geometry import TaggedMesh, TriangleSurface
 from ..geometry._mesher import Mesher
+from ..geometry._resolution import Resolution
 from ..geometry._sizing import Layout
 from ..geometry.triangle_surface import mesh_around
 from ..model import Model
 from ..molecule import Molecule
 from ._inputs import checked_inputs
-from .cost import DEFAULT_TOLERANCE, CostModel, single_size
+from .cost import DEFAULT_TOLERANCE, CostModel, first_size
 
 
 def has_own_geometry(mesh_size: float | None, mesh: Any, surface: Any) -> bool:
@@ -31,8 +32,8 @@ def surface_mesh(
 ) -> TaggedMesh | None:
     area = team.from_root(lambda: surface.area)
     cost = CostModel(area, 0.7 * area, Layout.of(molecule, model).solvent_coarsening, model)
-    size = single_size(cost, tol, mesh_size)
-    cost.require_memory([size], team, None)
+    size = first_size(cost, tol, mesh_size, corrected=False)
+    cost.require_memory(size, team, None)
     return team.on_root(lambda: mesh_around(surface, molecule, model, size))
 
 
@@ -61,6 +62,6 @@ def make_mesh(
         return surface_mesh(surface, molecule, model, tol, mesh_size, team)
     mesher = Mesher(molecule, model, team)
     cost = CostModel.of(mesher, model)
-    size = single_size(cost, tol, mesh_size)
-    cost.require_memory([1.7 * size], team, None)  # a mesh takes a fifth of a solve's memory
-    return mesher.build([size])[0]
+    size = first_size(cost, tol, mesh_size, corrected=False)
+    cost.require_memory(1.7 * size, team, None)  # a mesh takes a fifth of a solve's memory
+    return mesher.build(Resolution(size))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +14,12 @@ from .._progress import stage
 from .._team import Team
 from ..errors import ComputationError
 from ..molecule import Molecule
-from ._refinement import extrapolate
+from ._estimate import Assessment
 from .result import Result
 
 if TYPE_CHECKING:
     from ..fem._potential import Potential
-    from ._meshes import Level
+    from ._discretisation import Level
 
 _ATOM_TENSOR_TOLERANCE = 1e-6
 _LARGEST_REMAINDER = 0.003  # of the terms' size
@@ -34,18 +33,18 @@ class Solution(Result):
     """
 
     molecule: Molecule
-    _sizes: Sequence[float]
-    _levels: Sequence[Level]
+    _level: Level
+    _assessment: Assessment | None
 
     @property
     def comm(self) -> Any:
-        return self._levels[0].solvated.problem.domain.comm
+        return self._level.solvated.problem.domain.comm
 
     @functools.cached_property
     def _potential(self) -> Potential:
         from ..fem._potential import Potential
 
-        return Potential(self._levels[0].solvated, self.molecule, self.tensor.sigma)
+        return Potential(self._level.solvated, self.molecule, self.tensor.sigma)
 
     @stage("potential")
     def _evaluate(self, points: ArrayLike, part: str) -> np.ndarray:
@@ -89,24 +88,26 @@ class Solution(Result):
     def atom_potentials(self) -> np.ndarray:
         """The reaction potential (N,) at each atom in kT/e, less that of the reference state."""
         with stage("atoms"):
-            values = extrapolate(self._sizes, [self._at_atoms(level) for level in self._levels])
+            values, molecule = self._at_atoms(self._level), self.molecule
+            charges, half = molecule.charges, self.model.thermal_energy / 2
+            if self._assessment and charges.any():
+                values += self._assessment.at_charges(molecule.positions, charges) / half
         # The sum is an identity, up to the tensor's error, which is shared out by charge.
-        charges, half = self.molecule.charges, self.model.thermal_energy / 2
         remainder = self.solvation_energy - self.ion_energy - half * (charges @ values)
-        if abs(remainder) > _LARGEST_REMAINDER * self._levels[0].magnitude:
+        if abs(remainder) > _LARGEST_REMAINDER * self._level.magnitude:
             raise ComputationError(f"the atoms' energies miss the total by {remainder:.3g} kJ/mol")
         return values + remainder / half * charges / (charges @ charges or 1.0)
 
     def _at_atoms(self, level: Level) -> np.ndarray:
         problem, positions = level.solvated.problem, self.molecule.positions.copy()
         inside, values = problem.encloses(positions), np.zeros(len(positions))
-        for sign, state in [(1, level.solvated), (-1, level.reference)]:
-            if state and inside.any():
+        for sign, state in level.states:
+            if inside.any():
                 reaction = problem.reaction_at(
                     problem.polish(state), positions[inside], _ATOM_TENSOR_TOLERANCE
                 )
                 values[inside] += sign * reaction
-            if state and not inside.all():  # uncharged atoms of radius 0 can lie in the solvent
+            if not inside.all():  # uncharged atoms of radius 0 can lie in the solvent
                 potential = type(self._potential)(state, self.molecule, self.tensor.sigma)
                 values[~inside] += sign * potential.evaluate(positions[~inside], "reaction")[:, 0]
         return values

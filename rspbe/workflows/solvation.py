@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,20 +13,23 @@ from .._progress import stage, timed
 from .._team import Team
 from ..geometry import TaggedMesh, TriangleSurface
 from ..geometry._mesher import Mesher
+from ..geometry._resolution import Resolution
 from ..geometry._sizing import Layout
 from ..model import Model
 from ..molecule import Molecule
+from ._estimate import assess, numerical_noise
 from ._inputs import checked_inputs, widest_cloud
-from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, extrapolate, refine, relative_noise
+from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
 from ._simple_terms import coulomb_energy, nonpolar
 from ._world import communicator
-from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_sizes
+from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_size
 from .meshing import given_mesh, has_own_geometry, surface_mesh
 from .result import FreeEnergyTerms, MeshSummary, TensorSummary
 from .solution import Solution
 
 if TYPE_CHECKING:
-    from ._meshes import Level, Meshes
+    from ..fem._problem import State
+    from ._discretisation import Discretisation, Level
 
 _CANCELLATION = 0.1  # an energy below this share of its terms counts as that share
 
@@ -34,7 +37,7 @@ _CANCELLATION = 0.1  # an energy below this share of its terms counts as that sh
 class Solver:
     """Solves one geometry again and again, and keeps what still holds.
 
-    New charges keep the meshes, the matrices and the preconditioners. New ions also keep the
+    New charges keep the mesh, the matrices and the preconditioner. New ions also keep the
     tensor. The arguments are those of `solve`, and every call is collective.
     """
 
@@ -57,28 +60,40 @@ class Solver:
         self._team = Team(communicator(comm))
         self._given = self._team.from_root(lambda: has_own_geometry(mesh_size, mesh, surface))
         self._mesh, self._surface = mesh, surface
-        self._meshes: Meshes | None = None
+        self._kept: Discretisation | None = None
+        self._resolution = Resolution(0.0)  # stands for a mesh of the user's
         self._coulomb = functools.lru_cache(1)(lambda molecule: coulomb_energy(molecule, 1.0))
 
-    def _prepare(self, molecule: Molecule, model: Model) -> Meshes:
-        """Keep the meshes if they suit this model, and else start afresh."""
-        layout = Layout.of(molecule, model)
+    def _prepare(self, molecule: Molecule, model: Model) -> None:
+        """Keep the mesh if it suits this model, and else start afresh."""
+        layout = Layout.of(molecule, model, self.tol)
         geometry = model.probe, model.cavities, model.ion_radius
-        if self._meshes and geometry == self._geometry and self._layout.serves(layout):
-            return self._meshes
-        if (own := Layout.of(molecule, self.model)).serves(layout):
+        if self._kept and geometry == self._geometry and self._layout.serves(layout):
+            return
+        if (own := Layout.of(molecule, self.model, self.tol)).serves(layout):
             layout = own  # so that the points of a scan all share the first mesh
-        self._meshes, self._geometry, self._layout = None, geometry, layout
+        self._kept, self._geometry, self._layout = None, geometry, layout
         if not self._given:
             self._mesher = Mesher(molecule, model, self._team, layout)
-            self._sizes = first_sizes(CostModel.of(self._mesher, model), self.tol, self._mesh_size)
-        with stage("start-up"):
-            from ._meshes import Meshes
-        meshes = Meshes(molecule, model, self._team.comm, self.tol)
+            cost = CostModel.of(self._mesher, model)
+            self._resolution = Resolution(first_size(cost, self.tol, self._mesh_size))
+
+    def _discretised(self, wanted: Resolution, molecule: Molecule, model: Model) -> Discretisation:
+        if self._kept and wanted is self._resolution:
+            return self._kept
         if self._given:
-            self._sizes = meshes.adopt(self._given_mesh(molecule, model))
-        self._meshes = meshes
-        return meshes
+            mesh, size = self._given_mesh(molecule, model), None
+        else:
+            size, tol = self._mesher.mean_size(wanted), None if self._mesh_size else self.tol
+            if self._kept:
+                self._kept.problem.release()
+            CostModel.of(self._mesher, model).require_memory(size, self._team, tol)
+            mesh = self._mesher.build(wanted, lambda: self._coulomb(molecule))
+        with stage("start-up"):
+            from ._discretisation import Discretisation
+        self._kept = Discretisation(mesh, size, molecule, model, self._team.comm, self.tol)
+        self._resolution = wanted
+        return self._kept
 
     def _given_mesh(self, molecule: Molecule, model: Model) -> TaggedMesh | None:
         """On rank 0: the user's volume mesh, or one made for their surface."""
@@ -92,50 +107,48 @@ class Solver:
         molecule = self.molecule if charges is None else self.molecule.with_charges(charges)
         model = checked_inputs(molecule, self.model if model is None else model)
         with timed() as timings:
-            meshes = self._prepare(molecule, model)
-            levels: list[Level] = []
+            self._prepare(molecule, model)
             if charges is not None and not self._given:
                 self._mesher.require_inside(molecule)
+            latest: list[Level] = []
 
-            def evaluate(sizes: list[float]) -> Evaluation:
-                if missing := meshes.missing(sizes):
-                    tol = None if self._mesh_size else self.tol
-                    CostModel.of(self._mesher, model).require_memory(missing, self._team, tol)
-                    meshes.build(self._mesher, sizes, lambda: self._coulomb(molecule))
-                levels[:] = meshes.solve(sizes, molecule, model)
-                size = max(abs(levels[0].energy), _CANCELLATION * levels[0].magnitude)
-                return Evaluation(
-                    [level.energy for level in levels],
-                    noise=max(size, levels[0].magnitude)
-                    * relative_noise(sizes[0], self.tol, model.probe),
-                    allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
-                    solvent_share=model.eps_in / model.eps_out,
-                    shape_errors=[
-                        level.shape_error(self._mesher.surface) for level in levels if levels[1:]
-                    ],
-                )
+            def evaluate(wanted: Resolution) -> Evaluation:
+                latest[:] = [self._discretised(wanted, molecule, model).solve(molecule, model)]
+                return self._evaluation(latest[0], wanted, model)
 
-            outcome = refine(evaluate, self._sizes)
-            self._sizes = outcome.sizes
-            return self._solution(molecule, model, outcome, levels, timings)
+            if self._given or self._mesh_size:
+                outcome = Outcome(self._resolution, evaluate(self._resolution))
+            else:
+                outcome = refine(evaluate, self._resolution)
+            return self._solution(molecule, model, outcome, latest[0], timings)
+
+    def _evaluation(self, level: Level, resolution: Resolution, model: Model) -> Evaluation:
+        if self._given or self._mesh_size:
+            return Evaluation(level.energy)
+        size = max(abs(level.energy), _CANCELLATION * level.magnitude)
+        return Evaluation(
+            level.energy,
+            assess(level.error_map(self._mesher, resolution), resolution, model.probe),
+            noise=max(size, level.magnitude) * numerical_noise(self.tol),
+            allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
+        )
 
     def _solution(
         self,
         molecule: Molecule,
         model: Model,
         outcome: Outcome,
-        levels: Sequence[Level],
+        level: Level,
         timings: dict[str, float],
     ) -> Solution:
-        sizes, team = outcome.sizes, self._team
+        found, team, state = outcome.found, self._team, level.solvated
         is_last = team.rank == team.size - 1
         coulomb = team.sum(team.together(lambda: self._coulomb(molecule) if is_last else 0.0))
         warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
-        if not outcome.shortfall and (outcome.error or 0) > self.tol * abs(outcome.value):
+        if not outcome.shortfall and (found.error or 0) > self.tol * abs(found.value):
             warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
-        problem, tensor = levels[0].solvated.problem, levels[0].tensor
-        domain, (area, volume) = problem.domain, problem.area_and_volume
-        clouds = [level.solvated.cloud.excess for level in levels if level.solvated.cloud]
+        domain, (area, volume) = state.problem.domain, state.problem.area_and_volume
+        size = None if self._given else self._mesher.mean_size(outcome.resolution)
         return Solution(
             atoms=len(molecule),
             net_charge=molecule.net_charge,
@@ -143,28 +156,26 @@ class Solver:
             converged=not outcome.shortfall,
             warnings=tuple(warnings),
             timings=timings,
-            solvation_energy=outcome.value,
-            solvation_error=outcome.error,
+            solvation_energy=found.value,
+            solvation_error=found.error,
             coulomb_energy=coulomb / model.eps_in,
             mesh=MeshSummary(
-                domain.cell_count, domain.unknowns, area, volume, domain.cavities, sizes[0] or None
+                domain.cell_count, domain.unknowns, area, volume, domain.cavities, size
             ),
-            tensor=TensorSummary(float(tensor.sigma or 0), tensor.tucker_ranks),
-            ion_excess=tuple(extrapolate(sizes, clouds).tolist()) if clouds else (),
-            terms=_terms(sizes, levels, outcome.value) if model.nonlinear else None,
+            tensor=TensorSummary(float(level.tensor.sigma or 0), level.tensor.tucker_ranks),
+            ion_excess=tuple(state.cloud.excess.tolist()) if state.cloud else (),
+            terms=_terms(state, found.value) if model.nonlinear else None,
             nonpolar=nonpolar(molecule, model),
             molecule=molecule,
-            _sizes=sizes,
-            _levels=levels,
+            _level=level,
+            _assessment=found.assessment,
         )
 
 
-def _terms(sizes: Sequence[float], levels: Sequence[Level], energy: float) -> FreeEnergyTerms:
+def _terms(state: State, energy: float) -> FreeEnergyTerms:
     """The energy is ½ Σ z u − ½ ∫ ρ u − the osmotic term, which gives each part."""
-    states = [level.solvated for level in levels]
     osmotic, interaction = (
-        float(extrapolate(sizes, [s.scale * getattr(s.cloud, name, 0.0) for s in states]))
-        for name in ("osmotic", "interaction")
+        state.scale * getattr(state.cloud, name, 0.0) for name in ("osmotic", "interaction")
     )
     fixed = 2 * (energy + osmotic) - interaction
     return FreeEnergyTerms(fixed, (interaction - fixed) / 2, -osmotic)
