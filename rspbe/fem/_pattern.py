@@ -40,6 +40,17 @@ def _columns(
     return lengths, columns[:first]
 
 
+def _split(offsets: np.ndarray, columns: np.ndarray, first: int, last: int) -> tuple:
+    """Empty CSR arrays for the columns that this rank owns, counted from 0, and for the others."""
+    is_own = (columns >= first) & (columns < last)
+    own, others = columns[is_own] - first, np.flatnonzero(~is_own)
+    before = np.searchsorted(others, offsets).astype(offsets.dtype)
+    return (
+        (offsets - before, own, np.zeros(len(own))),
+        (before, columns[others], np.zeros(len(others))),
+    )
+
+
 def empty_matrix(domain: Domain) -> Any:
     """Collective."""
     index_map = domain.space.dofmap.index_map
@@ -62,7 +73,11 @@ def empty_matrix(domain: Domain) -> Any:
     )
     offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(PETSc.IntType)
     sizes = ((domain.owned, None),) * 2
-    matrix = PETSc.Mat().createAIJ(sizes, csr=(offsets, columns), comm=domain.comm)
+    arrays: tuple = offsets, columns, np.zeros(len(columns))
+    if domain.comm.size > 1:
+        arrays = _split(offsets, columns, first, last)
+    # PETSc takes these arrays as they are; from a pattern, it would insert each row in turn.
+    matrix = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=domain.comm)
     mapping = PETSc.LGMap().create(numbers[: len(local)], comm=domain.comm)
     matrix.setLGMap(mapping, mapping)
     return matrix

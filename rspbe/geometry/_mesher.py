@@ -68,9 +68,9 @@ class Mesher:
             )
 
     def build(
-        self, wanted: Resolution, meanwhile: Callable[[], object] = tuple
+        self, wanted: Resolution, root: int = 0, meanwhile: Callable[[], object] = tuple
     ) -> TaggedMesh | None:
-        """The mesh on rank 0, and None elsewhere. The last rank has time to call `meanwhile`."""
+        """The mesh on rank `root`. The others get None, and call `meanwhile` as they wait."""
         team = self._team
         with stage("sampling"):
             sample = sample_surface(self._cubes, self.surface, self._sizing, wanted, team)
@@ -79,9 +79,10 @@ class Mesher:
             vertices = fill_volume(sample, self.surface, self.layout, wanted, team)
 
         def share() -> TaggedMesh | None:
-            if 0 < team.rank == team.size - 1:
-                meanwhile()
-            return self._connect(*vertices) if team.rank == 0 else None
+            if team.rank == root:
+                return self._connect(*vertices)
+            meanwhile()
+            return None
 
         with stage("tetrahedra"):
             mesh = team.together(share)

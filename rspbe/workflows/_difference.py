@@ -20,6 +20,7 @@ from ._error_map import ErrorMap
 from ._estimate import assess, numerical_noise
 from ._inputs import widest_cloud
 from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
+from ._world import load_solver
 from .cost import CostModel, first_size
 
 if TYPE_CHECKING:
@@ -101,14 +102,10 @@ class Difference:
             if resolution is wanted:
                 return kept
             kept.problem.release()
-        with stage("start-up"):
-            from ._discretisation import Discretisation
         molecule, mesher, team = self._terms[index].molecule, self._meshers[index], self._team
         size = mesher.mean_size(wanted)
         CostModel.of(mesher, model).require_memory(size, team, None if self._fixed else self._tol)
-        return Discretisation(
-            mesher.build(wanted), size, molecule, model, team.comm, self._tol / 10
-        )
+        return load_solver()(mesher.build(wanted), size, molecule, model, team.comm, self._tol / 10)
 
     def _solve_term(self, index: int, model: Model, wanted: Resolution, keep: bool) -> Evaluation:
         discretised = self._discretised(index, model, wanted)

@@ -1,10 +1,16 @@
-"""The MPI communicator, and the check that its launcher suits it."""
+"""Load MPI and DOLFINx only when they are needed, and check that the launcher suits them."""
+
+from __future__ import annotations
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._launcher import launched_ranks
+from .._progress import stage
 from ..errors import ComputationError, InputError
+
+if TYPE_CHECKING:
+    from ._discretisation import Discretisation
 
 
 def _wrong_launcher(library: str) -> InputError:
@@ -38,3 +44,17 @@ def communicator(comm: Any = None) -> Any:
     if MPI.COMM_WORLD.size == 1 and launched_ranks() > 1:
         raise _wrong_launcher(library)
     return MPI.COMM_WORLD
+
+
+@stage("start-up")
+def start_petsc() -> None:
+    """Collective over all ranks, the first time."""
+    from petsc4py import PETSc  # noqa: F401
+
+
+@stage("start-up")
+def load_solver() -> type[Discretisation]:
+    """After `start_petsc` this is not collective, so a rank can do it while it waits."""
+    from ._discretisation import Discretisation
+
+    return Discretisation

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from .._progress import stage, timed
+from .._progress import timed
 from .._team import Team
 from ..geometry import TaggedMesh, TriangleSurface
 from ..geometry._mesher import Mesher
@@ -21,7 +21,7 @@ from ._estimate import assess, numerical_noise
 from ._inputs import checked_inputs, widest_cloud
 from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
 from ._simple_terms import coulomb_energy, nonpolar
-from ._world import communicator
+from ._world import communicator, load_solver, start_petsc
 from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_size
 from .meshing import given_mesh, has_own_geometry, surface_mesh
 from .result import FreeEnergyTerms, MeshSummary, TensorSummary
@@ -88,12 +88,17 @@ class Solver:
             if self._kept:
                 self._kept.problem.release()
             CostModel.of(self._mesher, model).require_memory(size, self._team, tol)
-            mesh = self._mesher.build(wanted, lambda: self._coulomb(molecule))
-        with stage("start-up"):
-            from ._discretisation import Discretisation
-        self._kept = Discretisation(mesh, size, molecule, model, self._team.comm, self.tol)
+            start_petsc()
+            # The last rank connects the mesh, as it could load the solver while the first read.
+            mesh = self._mesher.build(wanted, self._team.size - 1, lambda: self._idle(molecule))
+        self._kept = load_solver()(mesh, size, molecule, model, self._team.comm, self.tol)
         self._resolution = wanted
         return self._kept
+
+    def _idle(self, molecule: Molecule) -> None:
+        load_solver()
+        if self._team.rank == 0:
+            self._coulomb(molecule)
 
     def _given_mesh(self, molecule: Molecule, model: Model) -> TaggedMesh | None:
         """On rank 0: the user's volume mesh, or one made for their surface."""
@@ -142,8 +147,7 @@ class Solver:
         timings: dict[str, float],
     ) -> Solution:
         found, team, state = outcome.found, self._team, level.solvated
-        is_last = team.rank == team.size - 1
-        coulomb = team.sum(team.together(lambda: self._coulomb(molecule) if is_last else 0.0))
+        coulomb = team.from_root(lambda: self._coulomb(molecule))
         warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
         if not outcome.shortfall and (found.error or 0) > self.tol * abs(found.value):
             warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
