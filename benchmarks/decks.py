@@ -1,9 +1,10 @@
 """Run every deck in apbs-data, and those that pdb2pqr and PyMOL write, with rspbe and APBS.
 
-python benchmarks/decks.py [PATTERN] [--tol 0.02] [--refine 2 4]
+python benchmarks/decks.py [PATTERN] [--tol 0.02] [--refine 2 4] [--widen 2] [--sdens 160]
 
 Prints each deck's last PRINT in kJ/mol. --refine also runs APBS with that many times the grid
-points a side, in the same boxes.
+points a side. For those runs, --widen enlarges the fine box at the same spacing, and --sdens sets
+the density of the points from which APBS builds its surface.
 """
 
 import argparse
@@ -46,21 +47,24 @@ def add_generated_decks(folder: Path) -> None:
             print(f"could not run {Path(command[0]).name}, so its deck is missing")
 
 
-def refined(deck: str, factor: float) -> str:
+def refined(deck: str, factor: float, widen: float, sdens: float | None) -> str:
     def scale(match: re.Match) -> str:
         numbers = [float(word) for word in match[2].split()]
         if match[1].lower() == "grid":
             return "grid " + " ".join(str(x / factor) for x in numbers)
-        return "dime " + " ".join(str(round((n - 1) * factor) + 1) for n in numbers)
+        if match[1].lower() == "fglen":
+            return "fglen " + " ".join(str(x * widen) for x in numbers)
+        return "dime " + " ".join(str(round((n - 1) * factor * widen) + 1) for n in numbers)
 
-    return re.sub(
-        r"(?i)\b(dime|grid)((?:\s+[\d.]+){3})", scale, re.sub(r"(?im)^\s*write .*", "", deck)
-    )
+    deck = re.sub(r"(?im)^\s*write .*", "", deck)
+    if sdens:
+        deck = re.sub(r"(?i)\bsdens\s+\S+", f"sdens {sdens}", deck)
+    return re.sub(r"(?i)\b(dime|grid|fglen)((?:\s+[\d.]+){3})", scale, deck)
 
 
-def apbs_value(path: Path, factor: float) -> str:
-    path.with_name("refined.tmp").write_text(refined(path.read_text(), factor))
-    run = harness.measure(["timeout", "300", "apbs", "refined.tmp"], path.parent)
+def apbs_value(path: Path, factor: float = 1, widen: float = 1, sdens: float | None = None) -> str:
+    path.with_name("refined.tmp").write_text(refined(path.read_text(), factor, widen, sdens))
+    run = harness.measure(["timeout", "1800", "apbs", "refined.tmp"], path.parent)
     return f"{run.energies[-1]:.5g}" if run.energies else "none"
 
 
@@ -68,6 +72,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pattern", nargs="?", default="")
     parser.add_argument("--refine", type=float, nargs="*", default=[])
+    parser.add_argument("--widen", type=float, default=1)
+    parser.add_argument("--sdens", type=float)
     parser.add_argument("--tol", default="0.005")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -95,7 +101,11 @@ def main() -> None:
                 ]
                 cells = [
                     ours,
-                    *(apbs_value(path, factor) for factor in [1, *arguments.refine]),
+                    apbs_value(path),
+                    *(
+                        apbs_value(path, f, arguments.widen, arguments.sdens)
+                        for f in arguments.refine
+                    ),
                     *notes,
                 ]
             print("|", " | ".join([name, *cells]), f"| {run.seconds:.0f} s |", flush=True)

@@ -93,8 +93,8 @@ class Difference:
 
     @property
     def mesh_size(self) -> float:
-        """The mean in Å, over the largest molecule's last mesh."""
-        return self._largest.mean_size(self._resolution)
+        """In Å: the one that was asked for, or the mean over the largest molecule's last mesh."""
+        return self._resolution.size if self._fixed else self._largest.mean_size(self._resolution)
 
     def _discretised(self, index: int, model: Model, wanted: Resolution) -> Discretisation:
         if index in self._kept:

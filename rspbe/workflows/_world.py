@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 def _wrong_launcher(library: str) -> InputError:
     return InputError(
         f"{launched_ranks()} processes were started by the launcher of another MPI than the "
-        f"{library} that rspbe runs on, so they would be unrelated copies. Use 'rspbe ... -n N', "
-        "or the mpiexec beside this Python; under Slurm, srun --mpi=pmi2"
+        f"{library} that rspbe runs on, so they would be unrelated copies. Use 'rspbe ... -n N' "
+        "or the mpiexec beside this Python; in a Slurm job, either takes the place of srun"
     )
 
 

@@ -13,7 +13,7 @@ from ..model import Model
 
 @dataclass(frozen=True)
 class MeshSummary:
-    """The finest mesh. `area` (Å²) and `volume` (Å³) are the molecule's; `size` is in Å."""
+    """The last mesh. `area` (Å²) and `volume` (Å³) are the molecule's; `size` (Å) is a mean."""
 
     cells: int
     unknowns: int
@@ -87,7 +87,7 @@ class Result(_Report):
     ----------
     solvation_energy, solvation_error
         The electrostatic energy of transfer from the reference state, and the estimate of its
-        absolute error. A solve on one mesh has no estimate.
+        absolute error. A mesh or a mesh size of the user's gives no estimate.
     coulomb_energy
         E_N/ε_in.
     converged
@@ -144,7 +144,7 @@ class Result(_Report):
 class Binding(_Report):
     """The complex less its rigid parts, in kJ/mol.
 
-    `binding_error` estimates the absolute error of that difference; it is None on one mesh.
+    `binding_error` estimates the absolute error of that difference; a given mesh size has none.
     """
 
     solvation_energy: float
