@@ -28,9 +28,10 @@ def test_distant_ions_follow_the_screened_coulomb_law(distance, salt):
     assert binding.coulomb_energy == pytest.approx(-COULOMB / (2 * distance), rel=1e-7)
 
 
-def test_a_distant_neutral_part_does_not_bind(protein):
+@pytest.mark.parametrize("probe", [1.4, 0])
+def test_a_distant_neutral_part_does_not_bind(protein, probe):
     """The protein's own error, 4 kJ/mol, cancels only if its mesh is the same both times."""
-    binding = rspbe.bind([protein, ion(60, 0)], mesh_size=1.0)
+    binding = rspbe.bind([ion(60, 0), protein], Model(probe=probe), mesh_size=1.0)
     assert abs(binding.binding_energy) < 0.1
 
 

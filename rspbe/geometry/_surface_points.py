@@ -106,8 +106,9 @@ def _creases(
     sizes = wanted.at(surface._groove_middles())
     points, normals, is_end = surface._grooves(0.1 * sizes, surface.probe < _SHARP_PROBE * sizes)
     spacing = wanted.at(points) * sizing(points)
-    # Four points of one circle would make a perfectly flat cell.
-    points += _CREASE_JITTER * spacing[:, None] * (_scatter.noise(points, 3) - 0.5)
+    # Four points of one circle would make a perfectly flat cell. Where creases meet, one point
+    # comes once for each; unless they part, the sort would choose one by its place in the array.
+    points += _CREASE_JITTER * spacing[:, None] * (_scatter.noise(points + normals, 3) - 0.5)
     return points, normals, spacing, np.where(is_end, -2, -1)
 
 
