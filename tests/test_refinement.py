@@ -91,7 +91,7 @@ def test_refinement_ends_even_if_nothing_converges():
 
     def evaluate(resolution):
         sizes.append(resolution.at(np.ones((1, 3)))[0])
-        return _refinement.Evaluation(1.0, assess(errors, resolution, 1.4), allowed=1e-3)
+        return _refinement.Evaluation(1.0, assess(errors, resolution, Model()), allowed=1e-3)
 
     assert "not enough" in _refinement.refine(evaluate, Resolution(1.0)).shortfall
     assert (np.diff(sizes) < 0).all()

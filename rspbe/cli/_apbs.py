@@ -42,6 +42,7 @@ class _Run:
     def __init__(self, arguments: Namespace, team: Team, console: Console) -> None:
         self._arguments, self._team, self._console = arguments, team, console
         self._solvation: dict[tuple[Molecule, Model], tuple[float, float | None]] = {}
+        self._solved_alone: set[tuple[Molecule, Model]] = set()
         self._coulomb = functools.cache(
             lambda atoms: coulomb_energy(atoms, 1, CANCELLING_TOLERANCE)
         )
@@ -50,6 +51,7 @@ class _Run:
         arguments = self._arguments
         solution = solve(molecule, model, arguments.tol, mesh_size=arguments.mesh_size)
         self._solvation[molecule, model] = solution.solvation_energy, solution.solvation_error
+        self._solved_alone.add((molecule, model))
         self._console.warn(set(solution.warnings) - set(molecule.warnings))
         return solution
 
@@ -66,22 +68,24 @@ class _Run:
                 solved = {(molecule, model): self._solve(molecule, model)}
             write_maps(calculation.maps, solved[molecule, model], grid, "total")
 
-    def _known(self, terms: Sequence[Term]) -> tuple[float, float | None] | None:
+    def _known(self, terms: Sequence[Term], coulomb: float) -> tuple[float, float | None] | None:
         """The sum of energies that are already solved, if their errors are small enough."""
-        if not all((term.molecule, term.model) in self._solvation for term in terms):
+        keys = [(term.molecule, term.model) for term in terms]
+        if not all(key in self._solvation for key in keys):
             return None
         found = [(term.factor, *self._solvation[term.molecule, term.model]) for term in terms]
         energy = sum((factor * value for factor, value, _ in found), 0.0)
+        if self._arguments.mesh_size:
+            return (energy, None) if len(terms) < 2 else None
         error = sum((abs(factor) * (bound or 0) for factor, _, bound in found), 0.0)
-        estimated = not self._arguments.mesh_size
-        if len(terms) > 1 and not (estimated and error <= self._arguments.tol * abs(energy)):
-            return None
-        return energy, error if estimated else None
+        is_best = len(keys) == 1 and keys[0] in self._solved_alone
+        is_close = error <= self._arguments.tol * abs(energy + coulomb)
+        return (energy, error) if is_best or is_close else None
 
     def _solvation_sum(self, terms: Sequence[Term], coulomb: float) -> tuple[float, float | None]:
-        if len(terms) == 1 and not self._known(terms):
+        if len(terms) == 1 and not self._known(terms, coulomb):
             self._solve(terms[0].molecule, terms[0].model)
-        if known := self._known(terms):
+        if known := self._known(terms, coulomb):
             return known
         difference = Difference(terms, self._team, self._arguments.tol, self._arguments.mesh_size)
         outcome, each = difference.solve([term.model for term in terms], coulomb)

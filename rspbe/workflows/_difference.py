@@ -112,7 +112,7 @@ class Difference:
         level = discretised.solve(self._terms[index].molecule, model)
         assessment = None
         if not self._fixed:
-            assessment = assess(level.error_map(self._meshers[index], wanted), wanted, model.probe)
+            assessment = assess(level.error_map(self._meshers[index], wanted), wanted, model)
         if keep:
             self._kept[index] = wanted, discretised
         else:
@@ -126,13 +126,13 @@ class Difference:
         if self._fixed:
             return Evaluation(energy)
         errors = ErrorMap.combination((f, e.assessment.errors) for f, e in signed if e.assessment)
-        probe = min(term.model.probe for term in self._terms)
+        sharpest = min((term.model for term in self._terms), key=lambda model: model.probe)
         sizes = [abs(one.energy) for one in each if one.energy]
         scale = max(abs(energy + offset), min(sizes, default=0), NEGLIGIBLE_ENERGY)
         noise = max(one.noise for one in each)
         # Next to a protein's energy, a small ligand's would ask for more than anyone needs.
         scale = max(scale, min(0.1 * max(sizes, default=0), _ENOUGH))
-        return Evaluation(energy, assess(errors, wanted, probe), noise, self._tol * scale)
+        return Evaluation(energy, assess(errors, wanted, sharpest), noise, self._tol * scale)
 
     def solve(
         self, models: Sequence[Model], offset: float, keep: bool = False

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry._resolution import Resolution, cube_centres
+from ..model import Model
 from ._error_map import FACES, INNER, MISSED, OUTER, ROUGHNESS, SHAPE, ErrorMap
 
 # Each measure's share in the error, and the spread of that share. The inner ones are for a smooth
@@ -19,8 +20,9 @@ from ._error_map import FACES, INNER, MISSED, OUTER, ROUGHNESS, SHAPE, ErrorMap
 _INNER_SHARES, _INNER_SPREADS, _ORDERS = (0.49, 0.46), (0.035, 0.11), (3.3, 1.7)
 _OUTER_SHARES, _OUTER_SPREAD = (0.6, 0.75), 0.13  # next to the surface, and beyond
 _SHAPE_SHARE, _SHAPE_SPREAD = -0.83, 0.25
-_MISSED_SHARE, _MISSED_SPREAD = -0.24, 0.065
-_MISFIT_SCATTER, _ROUGHNESS_SCATTER = 0.2, 0.3  # in each cube, independently
+# With filled cavities, a missed pocket may or may not be one that should be filled.
+_MISSED = {"solvent": (-0.24, 0.065), "fill": (-0.12, 0.16)}
+_SCATTER = (0.2, 0.3, 0.25)  # of the misfit, the roughness and the missed energy in each cube
 _ION_QUADRATURE = 6e-3  # relative, at a mesh size of 1 Å
 _NEAREST_CHARGES = 16
 
@@ -56,11 +58,11 @@ class Assessment:
         return result
 
 
-def assess(errors: ErrorMap, resolution: Resolution, probe: float) -> Assessment:
+def assess(errors: ErrorMap, resolution: Resolution, model: Model) -> Assessment:
     inner, outer, shape, rough, missed = errors.sums.T[[INNER, OUTER, SHAPE, ROUGHNESS, MISSED]]
     sizes = resolution.at(cube_centres(errors.cubes))
     share, spread, orders = (
-        np.interp(1 - probe / sizes, (0, 1), pair)
+        np.interp(1 - model.probe / sizes, (0, 1), pair)
         for pair in (_INNER_SHARES, _INNER_SPREADS, _ORDERS)
     )
     # The ions' term is largest where the solvent's misfit is.
@@ -69,12 +71,12 @@ def assess(errors: ErrorMap, resolution: Resolution, probe: float) -> Assessment
         (inner, share, spread),
         (outer, np.where(errors.sums[:, FACES] > 0, *_OUTER_SHARES), _OUTER_SPREAD),
         (shape, _SHAPE_SHARE, _SHAPE_SPREAD),
-        (missed, _MISSED_SHARE, _MISSED_SPREAD),
+        (missed, *_MISSED[model.cavities]),
         (ions, 0.0, _ION_QUADRATURE * sizes**1.5),
     ]
     systematic = np.array([measure * spread for measure, _, spread in parts])
     totals = systematic.sum(axis=1)
-    variances = (_MISFIT_SCATTER * (inner + outer)) ** 2 + (_ROUGHNESS_SCATTER * rough) ** 2
+    variances = np.square(_SCATTER) @ np.square([inner + outer, rough, missed])
     return Assessment(
         errors,
         corrections=np.sum([measure * share for measure, share, _ in parts], axis=0),

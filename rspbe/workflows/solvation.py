@@ -133,7 +133,7 @@ class Solver:
         size = max(abs(level.energy), _CANCELLATION * level.magnitude)
         return Evaluation(
             level.energy,
-            assess(level.error_map(self._mesher, resolution), resolution, model.probe),
+            assess(level.error_map(self._mesher, resolution), resolution, model),
             noise=max(size, level.magnitude) * numerical_noise(self.tol),
             allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
         )
