@@ -4,6 +4,7 @@ import pytest
 from support import records
 
 import rspbe
+from rspbe.io import _pdb
 
 
 @pytest.fixture
@@ -47,6 +48,15 @@ def test_mmcif_force_field_and_ph(peptide):
     assert set(acid.labels.chains) == {"LONG"}
     assert (acid.radii == 0).any()  # as PARSE has it
     assert any("water" in warning for warning in acid.warnings)
+
+
+def test_a_charge_that_is_no_integer_is_explained():
+    log = (
+        "ERROR:Truncating remaining errors for record type:CRYST1\n"
+        "CRITICAL:-18.6919 deviates by 0.30809 from integral, exceeding error tolerance 0.001\n"
+    )
+    assert _pdb._cause(log).startswith("its charges add up to -18.69 e")
+    assert _pdb._cause(log.splitlines()[0] + "\nCRITICAL:No heavy atoms") == "No heavy atoms"
 
 
 def test_bad_requests_are_refused(peptide):

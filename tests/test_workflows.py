@@ -45,6 +45,8 @@ def test_binding_by_chains_and_in_a_scan():
     assert "left out: chain 'C'" in scanned[0].warnings[0]
     with pytest.raises(rspbe.InputError, match="no chain 'D'; the chains are: A, B, C"):
         rspbe.bind(whole, chains=["A", "D"])
+    with pytest.raises(rspbe.InputError, match=r"names no chains.*--keep-chain"):
+        rspbe.bind(rspbe.Molecule.join([ion(0, 1), ion(5, 1)]), chains=["A", "B"])
 
 
 def test_overlapping_parts_are_refused(protein):

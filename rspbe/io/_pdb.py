@@ -1,5 +1,6 @@
 """PDB and mmCIF files: gemmi reads them, and pdb2pqr adds hydrogens, charges and radii."""
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -114,6 +115,20 @@ def _dropped(model: Any, kept: Molecule, chain_names: dict[str, str]) -> list[st
     return notes + [f"pdb2pqr replaced or removed {hydrogens} hydrogens"] * bool(hydrogens)
 
 
+def _cause(log: str) -> str:
+    """Why pdb2pqr stopped. Its errors before the critical one are often harmless."""
+    lines = [line for line in log.splitlines() if "Giving up" not in line]
+    if total := re.search(r"(-?\d+\.\d+) deviates by .* from integral", log):
+        return (
+            f"its charges add up to {float(total[1]):.2f} e, no integer. A residue, often at the "
+            "end of a chain, lacks atoms or has names that the force field does not know"
+        )
+    for level in ("CRITICAL:", "ERROR:"):
+        if said := [line.removeprefix(level) for line in lines if line.startswith(level)]:
+            return " ".join(said[-3:])
+    return lines[-1] if lines else "it gave no reason"
+
+
 def _prepare(structure: Any, index: int, name: str, arguments: list[str]) -> Molecule:
     single = structure.clone()
     del single[index + 1 :]
@@ -133,13 +148,7 @@ def _prepare(structure: Any, index: int, name: str, arguments: list[str]) -> Mol
         run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
         output = Path(folder, "out.pqr")
         if run.returncode or not output.exists():
-            said = [line for line in run.stderr.splitlines() if line.startswith(("CRIT", "ERROR"))]
-            said = [line for line in said if "Giving up" not in line] or run.stderr.splitlines()[
-                -1:
-            ]
-            raise InputError(
-                f"{name}: pdb2pqr failed: {' '.join(said[-3:]) or 'it gave no reason'}"
-            )
+            raise InputError(f"{name}: pdb2pqr failed: {_cause(run.stderr)}")
         with output.open("rb") as stream:
             (molecule,) = read_pqr(stream, f"{name} after pdb2pqr", True)
     if isinstance(molecule, InputError):

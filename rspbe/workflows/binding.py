@@ -27,9 +27,14 @@ def split_chains(whole: Molecule, chains: Sequence[str]) -> list[Molecule]:
     present = list(dict.fromkeys(whole.labels.chains.tolist()))
     groups = [[name.strip() for name in entry.split("+")] for entry in chains]
     named = [name for group in groups for name in group]
+    if not any(present):
+        raise whole._error(
+            "the file names no chains. Give each part as a file of its own, or the PDB file; "
+            "pdb2pqr writes chains only with --keep-chain"
+        )
     for name in named:
         if name not in present or not name:
-            known = ", ".join(filter(None, present)) or "none"
+            known = ", ".join(filter(None, present))
             raise whole._error(f"there is no chain {name!r}; the chains are: {known}")
         if named.count(name) > 1:
             raise InputError(f"chain {name!r} is named twice")
