@@ -44,7 +44,10 @@ def seconds_per_surface_point(path: Path) -> tuple[float, float]:
 
 def main(large: Path) -> None:
     medium = solve(MEDIUM, "-n", 2, tries=3)
-    one, two = solve(ACHBP, threads=1, tries=3), solve(ACHBP, "-n", 2, threads=1, tries=3)
+    # In turns, so that a slow spell of the machine hits both.
+    turns = [[solve(ACHBP, "-n", ranks, threads=1) for ranks in (1, 2)] for _ in range(5)]
+    one, two = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
+    gains = sorted(first.seconds / second.seconds for first, second in turns)
     apbs, big = harness.apbs_solvation(ACHBP, 0.35, 2), solve(large, "-n", 2)
     with tempfile.TemporaryDirectory() as folder:
         molecule = rspbe.read(MEDIUM)
@@ -83,7 +86,7 @@ def main(large: Path) -> None:
         f"achbp, time against APBS ({apbs.seconds:.0f} s)": two.seconds / apbs.seconds,
         f"achbp, memory against APBS ({apbs.peak_bytes / 1e9:.1f} GB)": two.peak_bytes
         / apbs.peak_bytes,
-        "achbp, speed of two ranks against one": one.seconds / two.seconds,
+        f"achbp, speed of two ranks against one ({gains[0]:.2f} to {gains[-1]:.2f})": gains[2],
         "achbp, share of the RS tensor": (stages[1]["tensor"] + stages[1]["surface evaluation"])
         / two.seconds,
         "Cost per surface point, large against 1a63": points[0][0] / points[1][0],

@@ -27,9 +27,9 @@ _BYTES_PER_UNKNOWN = 1100
 _SHARING = 1.25  # more memory on several ranks, for ghosts and messages
 _MESH_BYTES_PER_UNKNOWN = 200  # on the rank that tetrahedralises
 _ION_BYTES_PER_UNKNOWN = 30
-_START_SECONDS = 1.3
-_SERIAL_SECONDS_PER_UNKNOWN = 4e-6
-_SECONDS_PER_UNKNOWN = 14e-6
+_START_SECONDS = 1.8
+_SERIAL_SECONDS_PER_UNKNOWN = 9e-6
+_SECONDS_PER_UNKNOWN = 16e-6
 
 
 def checked_tolerance(tol: float) -> float:
