@@ -28,9 +28,10 @@ def plot(path: Path, curves: dict[str, list[tuple[str, float, float]]]) -> None:
         _, seconds, errors = zip(*points, strict=True)
         axes.loglog(seconds, errors, "o-", label=program)
         for label, *place in points:
-            axes.annotate(label, place, xytext=(5, 5), textcoords="offset points", fontsize=8)
+            offset = {"xytext": (3, 5), "textcoords": "offset points"}
+            axes.annotate(label, place, fontsize=8, rotation=40, **offset)
     axes.set(xlabel="time for all proteins (s)", ylabel="mean difference from published (%)")
-    axes.set(ylim=(0.1, 4), xmargin=0.12)
+    axes.set(ylim=(0.1, 6), xmargin=0.12)
     for axis, ticks in [(axes.xaxis, [10, 20, 50, 100]), (axes.yaxis, [0.1, 0.2, 0.5, 1, 2])]:
         axis.set_ticks(ticks, map(str, ticks))
         axis.set_ticks([], minor=True)
