@@ -60,6 +60,11 @@ class State:
         """From the equation's integrals to kJ/mol."""
         return self.model.thermal_energy / (4 * np.pi * self.model.vacuum_bjerrum_length)
 
+    @property
+    def reaction(self) -> np.ndarray:
+        """ũ + ℓ at the nodes: the reaction potential in the molecule's cells."""
+        return self.nodal + self.sources.jumps.lifting
+
 
 class Problem:
     """One mesh, and all that can be kept when charges or ions change. Collective throughout."""
@@ -164,13 +169,13 @@ class Problem:
 
     def _reaction_flux(self, state: State) -> np.ndarray:
         """∂ₙ of the reaction potential inside, at the surface's quadrature points."""
-        load = self._interior_stiffness(state.nodal + state.sources.jumps.lifting)
+        load = self._interior_stiffness(state.reaction)
         return self.surface.interpolate(self.surface.solve_mass(load))
 
     def misfits(self, state: State) -> np.ndarray:
         """For each cell, an energy in kJ/mol that is in proportion to the elements' error there."""
-        domain, model, nodal = self.domain, state.model, state.nodal
-        squares = gradient_misfits(domain, nodal, nodal + state.sources.jumps.lifting)
+        domain, model = self.domain, state.model
+        squares = gradient_misfits(domain, state.nodal, state.reaction)
         return state.scale / 2 * np.where(domain.inside, model.eps_in, model.eps_out) * squares
 
     def pressure(self, state: State) -> np.ndarray:
@@ -184,18 +189,14 @@ class Problem:
 
     def energy_density(self, state: State, tensor: KernelSum, points: np.ndarray) -> np.ndarray:
         """ε_in |E|²/8π in kJ/(mol·Å³) at points (M, 3) near the surface; 0 in solvent cells."""
-        model, nodal = state.model, state.nodal
-        rows, _ = _locate.sample(self.domain, points, nodal, nodal + state.sources.jumps.lifting)
-        inside, density = (
-            (rows[:, _locate.INSIDE] > 0) & tensor.covers(points),
-            np.zeros(len(points)),
-        )
+        rows, _ = _locate.sample(self.domain, points, state.nodal, state.reaction)
+        inside = (rows[:, _locate.INSIDE] > 0) & tensor.covers(points)
         coulomb = self._team.map_rows(
             lambda block: tensor.evaluate(block, long_range=True)[1], points[inside]
         )
-        field = (
-            rows[inside, _locate.GRADIENT] + model.vacuum_bjerrum_length / model.eps_in * coulomb
-        )
+        model, density = state.model, np.zeros(len(points))
+        field = rows[inside, _locate.GRADIENT]
+        field += model.vacuum_bjerrum_length / model.eps_in * coulomb
         density[inside] = state.scale / 2 * model.eps_in * (field**2).sum(axis=1)
         return density
 

@@ -96,8 +96,6 @@ class Mesher:
         Each stands for a volume (M,) in Å³: its share of the area, times the spacing.
         """
         cubes = self._cubes
-        if self.surface.probe >= wanted.largest:
-            return np.zeros((0, 3)), np.zeros(0)
         points, normals, spacing, areas = self._team.map_rows(
             lambda centres: candidates(centres, cubes.edge, self.surface, self._sizing, wanted),
             cubes.centres[self.surface.probe < wanted.at(cubes.centres)],

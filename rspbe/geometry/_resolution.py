@@ -79,10 +79,6 @@ class Resolution:
         """The local mesh size (M,) at points (M, 3)."""
         return self.size * np.exp(self.log_factor(points))
 
-    @property
-    def largest(self) -> float:
-        return self.size * float(np.exp(self.log_factor.values.max(initial=0)))
-
     def scaled(self, factor: float) -> Resolution:
         return replace(self, size=factor * self.size)
 

@@ -23,7 +23,7 @@ from ..tensor import KernelSum
 from ._error_map import CELLS, FACES, INNER, MISSED, OUTER, ROUGHNESS, SHAPE, ErrorMap
 
 _EXCLUSION_MARGIN = 0.5  # Å
-_TENSOR_SHARE = 1 / 500  # of the tolerance: the energy errs by up to five times the tensor's
+_TENSOR_SHARE = 1 / 500  # of the tolerance; `numerical_noise` counts what these two leave
 _SOLVER_SHARE = 1 / 5000
 _USER_MESH_DEGREE = 7  # its triangles may be large next to the charges
 
