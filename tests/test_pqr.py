@@ -10,6 +10,8 @@ from support import DATA, pqr_text
 
 import rspbe
 from rspbe import _limits
+from rspbe.io._pqr_line import parse_atom
+from rspbe.io._pqr_plain import plain_columns
 
 DIALECTS = json.loads((DATA / "pqr-dialects" / "expected.json").read_text())
 BROKEN = json.loads((DATA / "pqr-broken" / "expected.json").read_text())
@@ -200,3 +202,27 @@ def test_any_numbers_survive_fixed_columns(tmp_path_factory, x, y, z, charge, ra
         shift, *numbers
     )
     assert table(read(tmp_path_factory.getbasetemp(), line)).tolist() == [numbers]
+
+
+PLAIN_LINES = [
+    "ATOM      1  N   NTE     1      67.253  25.892  -0.145  0.185 1.824\n",
+    "HETATM12345 HD21 ASN B -12A   -167.253-125.8921000.145 -0.1850 1.8240  H\n",
+    "ATOM  5 N      MET    1   -6.40600   5.46900  -3.25900 -0.30000 1.85000\n",
+    "ATOM 17 O5' DA5 A 1000 1.5 -2.25 3.125 -0.6318 1.721 O",
+]
+changes = st.lists(
+    st.tuples(st.integers(0, 75), st.integers(0, 2), st.text(" -.019eA*#\t", max_size=2)),
+    max_size=3,
+)
+
+
+@given(st.sampled_from(PLAIN_LINES), changes)
+@settings(max_examples=1500)
+def test_the_shortcut_for_plain_records_reads_as_the_full_parser(line, changes):
+    for start, length, replacement in changes:
+        line = line.rstrip("\n")[:start] + replacement + line[start + length :]
+    columns = plain_columns([line])
+    assert columns or changes
+    if columns:
+        numbers, *labels = parse_atom(line, 6 if line.startswith("HETATM") else 4)
+        assert [column[0].tolist() for column in columns] == [list(numbers), *labels]

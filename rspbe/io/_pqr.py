@@ -12,6 +12,7 @@ from .._atomic import PathLike, replacing
 from ..errors import InputError
 from ..molecule import Labels, Molecule
 from ._pqr_line import Atom, LineError, count_numbers, has_pdb_columns, parse_atom
+from ._pqr_plain import plain_columns
 from ._text import numbered_lines
 
 type _Line = tuple[int, str]
@@ -43,12 +44,14 @@ def _frames(lines: Iterable[_Line], name: str) -> Iterator[tuple[int, list[_Line
     """The line on which each frame starts, and its atom records."""
     start, records, started = 0, list[_Line](), False
     for number, line in lines:
-        if mark := _FRAME_MARK.match(line):
+        if not (is_plain := started and line.startswith("ATOM ")) and (
+            mark := _FRAME_MARK.match(line)
+        ):
             word = mark[0].strip().upper()
             if records or (start and word == "ENDMDL"):
                 yield start or records[0][0], records
             start, records = number if word == "MODEL" else 0, []
-        elif _is_atom(line, started):
+        elif is_plain or _is_atom(line, started):
             records.append((number, line))
             started = True
             if len(records) > _limits.MAX_ATOMS:
@@ -65,6 +68,13 @@ def _parse(number: int, line: str, name: str) -> Atom:
         return parse_atom(line, record.end())
     except LineError as error:
         raise InputError(f"{name}, line {number}: {error}") from None
+
+
+def _columns(records: list[_Line], name: str) -> tuple[np.ndarray, ...]:
+    if plain := plain_columns([line for _, line in records]):
+        return plain
+    atoms = [_parse(number, line, name) for number, line in records]
+    return tuple(map(np.array, zip(*atoms, strict=True)))
 
 
 def _refuse_disguises(records: list[_Line], values: np.ndarray, name: str) -> None:
@@ -86,25 +96,23 @@ def _refuse_disguises(records: list[_Line], values: np.ndarray, name: str) -> No
 
 
 def _molecule(records: list[_Line], name: str) -> Molecule:
-    atoms = [_parse(number, line, name) for number, line in records]
-    numbers, names, residues, chains, residue_numbers, codes = map(
-        np.array, zip(*atoms, strict=True)
-    )
+    numbers, names, residues, chains, residue_numbers, codes = _columns(records, name)
     _refuse_disguises(records, numbers, name)
-    kinds = np.unique(residues).tolist()
+    kinds = set(residues.tolist())
     fused = not any(chains) and all(len(kind) == 4 for kind in kinds)  # as GROMACS writes them
     if fused and sum(kind[:3] in _AMINO_ACIDS.split() for kind in kinds) > 4:
         residues, chains = residues.astype("U3"), np.array([kind[3] for kind in residues])
     lines = np.array([number for number, _ in records])
-    labels = Labels(names, np.char.upper(residues), chains, residue_numbers, codes, lines)
+    residues = np.array([kind.upper() for kind in residues.tolist()])
+    labels = Labels(names, residues, chains, residue_numbers, codes, lines)
     return Molecule(numbers[:, :3], numbers[:, 3], numbers[:, 4], labels=labels, source=name)
 
 
 def read_pqr(stream: IO[bytes], name: str, need_radii: bool) -> Iterator[Molecule | InputError]:
     """Each frame, or what is wrong with it. A fault of the whole file is raised."""
-    sizes = [
-        (start, len(records)) for start, records in _frames(numbered_lines(stream, name), name)
-    ]
+    sizes, records = [], list[_Line]()
+    for start, records in _frames(numbered_lines(stream, name), name):
+        sizes.append((start, len(records)))
     if not any(size for _, size in sizes):
         raise InputError(f"{name} has no atoms: there is no ATOM or HETATM record")
     (usual, votes), *others = Counter(size for _, size in sizes).most_common(2)
@@ -118,7 +126,9 @@ def read_pqr(stream: IO[bytes], name: str, need_radii: bool) -> Iterator[Molecul
 
     if others and others[0][1] == votes:  # no telling which frames are whole
         raise mismatch(next(i for i, (_, size) in enumerate(sizes, 1) if size != usual))
-    for index, (_, records) in enumerate(_frames(numbered_lines(stream, name), name), 1):
+    # Only one frame is held at a time, so several are read twice.
+    frames = [(0, records)] if len(sizes) == 1 else _frames(numbered_lines(stream, name), name)
+    for index, (_, records) in enumerate(frames, 1):
         try:
             molecule = _molecule(records, name) if records else None
             if molecule is None or len(molecule) != usual:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ._text import NUMBER
 
 _PLAIN_VALUES = re.compile(r"(?:-?\d{1,9}\.\d+ ){4}\d{1,9}\.\d+", re.ASCII)
-_PLAIN_TAIL = re.compile(r"(?: +-?\d{1,3}\.\d{3}){3}(?: +-?\d{1,9}\.\d{1,9}){2}\s*", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
 _FUSED_MINUS = re.compile(r"(?<=[\d.])-(?=\d*\.\d)")
 _FUSED_POINTS = re.compile(r"-?\d+(?:\.\d{6,8})+\.\d+", re.ASCII)
@@ -89,14 +88,11 @@ def _by_columns(line: str) -> Atom | None:
     residue = line[22:26].strip()
     if line[54:55].isdigit() or not re.fullmatch(r"-?[0-9]+", residue):
         return None  # z may run on past its column
-    if _PLAIN_TAIL.fullmatch(line, 27):  # as nearly every line is
-        numbers = tuple(map(float, line[27:].split()))
-    elif len(tail := _words(line[54:])) < 2:
+    if len(tail := _words(line[54:])) < 2:
         raise LineError(f"{_INCOMPLETE}; the radius {'is' if tail else 'and charge are'} missing")
-    elif len(tail) > 2:
+    if len(tail) > 2:
         return None
-    else:
-        numbers = _values([line[30:38].strip(), line[38:46].strip(), line[46:54].strip(), *tail])
+    numbers = _values([line[30:38].strip(), line[38:46].strip(), line[46:54].strip(), *tail])
     labels = line[12:16].strip(), line[16:21].strip(), line[21].strip()
     return Atom(numbers, *labels, int(residue), line[26].strip())
 
