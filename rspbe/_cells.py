@@ -57,41 +57,58 @@ def bucket_at(cells: CellList, x: float, y: float, z: float) -> int:
     return bucket(cube(x, cells.size), cube(y, cells.size), cube(z, cells.size), cells.mask)
 
 
+@inlined
+def _enter(start: np.ndarray, members: np.ndarray, first: int, count: int, member: int) -> None:
+    """Count a member in a run of buckets or, once `members` has room, store it there."""
+    for b in range(np.uint64(first), np.uint64(first + count)):
+        if len(members):
+            members[np.uint64(start[b + np.uint64(1)])] = member
+            start[b + np.uint64(1)] += 1
+        else:
+            start[b + np.uint64(2)] += 1
+
+
+@inlined
+def _sweep(centres: np.ndarray, reach: np.ndarray, cells: CellList) -> None:
+    size, mask, start, members = cells
+    for n in range(len(centres)):
+        x, y, z, r = centres[n, 0], centres[n, 1], centres[n, 2], reach[n]
+        if r == 0:
+            _enter(start, members, bucket_at(cells, x, y, z), 1, n)
+            continue
+        for i in range(cube(x - r, size), cube(x + r, size) + 1):
+            dx = max(i * size - x, x - (i + 1) * size, 0.0)
+            for j in range(cube(y - r, size), cube(y + r, size) + 1):
+                dy = max(j * size - y, y - (j + 1) * size, 0.0)
+                left = r * r - dx * dx - dy * dy
+                if left < 0:
+                    continue
+                k, last = cube(z - math.sqrt(left), size), cube(z + math.sqrt(left), size)
+                while k <= last:
+                    count = min(last - k + 1, ROW - k % ROW)
+                    _enter(start, members, bucket(i, j, k, mask), count, n)
+                    k += count
+
+
 @compiled
 def _fill(
     centres: np.ndarray, reach: np.ndarray, size: float, mask: int
 ) -> tuple[np.ndarray, np.ndarray]:
     start = np.zeros(mask + ROW + 2, np.int64)
-    members = np.empty(0, np.int32)
-    for sweep in range(2):
-        for n in range(len(centres)):
-            x, y, z, r = centres[n, 0], centres[n, 1], centres[n, 2], reach[n]
-            for i in range(cube(x - r, size), cube(x + r, size) + 1):
-                dx = max(i * size - x, x - (i + 1) * size, 0.0) if r > 0 else 0.0
-                for j in range(cube(y - r, size), cube(y + r, size) + 1):
-                    dy = max(j * size - y, y - (j + 1) * size, 0.0) if r > 0 else 0.0
-                    left = r * r - dx * dx - dy * dy
-                    if left < 0:
-                        continue
-                    dz = math.sqrt(left)
-                    for k in range(cube(z - dz, size), cube(z + dz, size) + 1):
-                        b = bucket(i, j, k, mask)
-                        if sweep == 0:
-                            start[b + 2] += 1
-                        else:
-                            members[start[b + 1]] = n
-                            start[b + 1] += 1
-        if sweep == 0:
-            for b in range(1, len(start)):
-                start[b] += start[b - 1]
-            members = np.empty(start[-1], np.int32)
+    _sweep(centres, reach, CellList(size, mask, start, np.empty(0, np.int32)))
+    total = 0
+    for b in range(len(start)):
+        total += start[b]
+        start[b] = total
+    members = np.empty(total, np.int32)
+    _sweep(centres, reach, CellList(size, mask, start, members))
     return start, members
 
 
 def cell_list(centres: np.ndarray, size: float, reach: np.ndarray | None = None) -> CellList:
     """List each centre (N, 3) in its cube, or in every cube that its ball of `reach` (N,) meets."""
     radii = np.zeros(len(centres)) if reach is None else reach
-    entries = float(((1 + 1.6 * radii / size) ** 3).sum())
+    entries = 0.0 if reach is None else float(((1 + 1.6 * reach / size) ** 3).sum())
     mask = 2 ** math.ceil(math.log2(max(4 * len(centres), entries / 2, 4096))) - 1
     return CellList(
         float(size), mask, *_fill(np.require(centres, float, ("C", "W")), radii, size, mask)

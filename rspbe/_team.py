@@ -83,6 +83,16 @@ class Team:
         mine = slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
         return self.join(map_rows(function, *(array[mine] for array in arrays), **options))
 
+    def farm[T](self, function: Callable[[Any], T], jobs: Sequence | None, root: int) -> list[T]:
+        """Rank `root` has a job for each rank, and gets their results. The others get none."""
+        if self.size == 1:
+            return [function(job) for job in jobs or ()]
+        from mpi4py.util import pkl5
+
+        channel = pkl5.Intracomm(self.comm)  # has no limit of 2 GB
+        job = channel.scatter(jobs, root)
+        return channel.gather(self.together(lambda: function(job)), root) or []
+
     def together[T](self, function: Callable[[], T]) -> T:
         """Call a function that does not communicate; if it fails on one rank, fail on all."""
         if self.size == 1:

@@ -1,169 +1,79 @@
-"""Bend the edges of the interface onto the surface without folding a cell."""
+"""Bend the edges of the interface onto the surface, on all ranks together."""
 
 import numpy as np
 
-from .._jit import compiled, inlined
-from ._topology import group
+from .._team import Team, map_rows
+from . import _tiles
+from ._folds import Patch, patch_bounds, unfold
+from ._topology import group, renumbered
+from .mesh import TaggedMesh
+from .surface import MolecularSurface
 
-_SMALLEST_JACOBIAN = 0.03
-_COMFORTABLE_JACOBIAN = 0.15
-_FOLLOW = 0.3  # of the mean bend, in each round
-_ROUNDS = 6
-_BACK_OFF = 0.85
-_STRAIGHT_BELOW = 0.1
-
-
-type _Vector = tuple[float, float, float]
+_LARGEST_BEND = 0.35  # of an edge's length
+_TILE_EDGE = 40.0  # Å: larger tiles have fewer cells at their seams, but serve fewer ranks
 
 
-@inlined
-def _node(nodes: np.ndarray, index: int) -> _Vector:
-    row = np.uint32(index)
-    return nodes[row, 0], nodes[row, 1], nodes[row, 2]
+def _edge_targets(surface: MolecularSurface, ends: np.ndarray) -> np.ndarray:
+    """Where the middle of each edge (e, 2, 3) belongs."""
+    middle, along = (ends[:, 0] + ends[:, 1]) / 2, ends[:, 1] - ends[:, 0]
+    projected, _, found = surface.project(middle)
+    shift = np.where(found[:, None], projected - middle, 0.0)
+    excess = np.linalg.norm(shift, axis=1) / (_LARGEST_BEND * np.linalg.norm(along, axis=1))
+    return middle + shift / np.maximum(excess, 1)[:, None]
 
 
-@inlined
-def _minus(a: _Vector, b: _Vector) -> _Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+def _bend(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team, root: int) -> np.ndarray:
+    """Move the interface's edge nodes. On `root`, this gives their mask."""
+    bent, shares = np.zeros(len(mesh.nodes) if mesh else 0, bool), None
+    if mesh:
+        bent[mesh.triangles(mesh.interface)[:, 3:]] = True
+        edges = mesh.edges[np.flatnonzero(bent) - mesh.vertex_count]
+        shares = np.array_split(mesh.nodes.take(edges, axis=0), team.size)
+
+    def project(ends: np.ndarray) -> np.ndarray:
+        return map_rows(lambda rows: _edge_targets(surface, rows), ends)
+
+    targets = team.farm(project, shares, root)
+    if mesh:
+        mesh.nodes[np.flatnonzero(bent)] = np.concatenate(targets)
+    return bent
 
 
-@inlined
-def _control(middle: _Vector, a: _Vector, b: _Vector) -> _Vector:
-    """The Bézier control point of the edge from a through `middle` to b."""
-    return (
-        2 * middle[0] - (a[0] + b[0]) / 2,
-        2 * middle[1] - (a[1] + b[1]) / 2,
-        2 * middle[2] - (a[2] + b[2]) / 2,
-    )
+def _unfolded(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+    bounds = patch_bounds(patch)
+    unfold(patch, bounds)
+    return patch.nodes, bounds
 
 
-@inlined
-def _frame(origin: _Vector, a: _Vector, b: _Vector, c: _Vector) -> tuple:
-    return _minus(a, origin), _minus(b, origin), _minus(c, origin)
-
-
-@inlined
-def _det(first: tuple, second: tuple, third: tuple) -> float:
-    """The determinant of one column from each of three frames."""
-    a, b, c = first[0], second[1], third[2]
-    return (
-        (a[1] * b[2] - a[2] * b[1]) * c[0]
-        + (a[2] * b[0] - a[0] * b[2]) * c[1]
-        + (a[0] * b[1] - a[1] * b[0]) * c[2]
-    )
-
-
-@inlined
-def _along_edge(p: tuple, q: tuple) -> float:
-    """The lesser of the two Bernstein coefficients between two vertices."""
-    near_p = _det(p, p, q) + _det(p, q, p) + _det(q, p, p)
-    return min(near_p, _det(q, q, p) + _det(q, p, q) + _det(p, q, q)) / 3
-
-
-@inlined
-def _on_face(p: tuple, q: tuple, r: tuple) -> float:
-    even = _det(p, q, r) + _det(q, r, p) + _det(r, p, q)
-    return (even + _det(p, r, q) + _det(r, q, p) + _det(q, p, r)) / 6
-
-
-@inlined
-def _jacobian_bound(nodes: np.ndarray, cells: np.ndarray, cell: int) -> float:
-    a, b = _node(nodes, cells[cell, 0]), _node(nodes, cells[cell, 1])
-    c, d = _node(nodes, cells[cell, 2]), _node(nodes, cells[cell, 3])
-    cd, bd = (
-        _control(_node(nodes, cells[cell, 4]), c, d),
-        _control(_node(nodes, cells[cell, 5]), b, d),
-    )
-    bc, ad = (
-        _control(_node(nodes, cells[cell, 6]), b, c),
-        _control(_node(nodes, cells[cell, 7]), a, d),
-    )
-    ac, ab = (
-        _control(_node(nodes, cells[cell, 8]), a, c),
-        _control(_node(nodes, cells[cell, 9]), a, b),
-    )
-    # Half the Jacobian at each vertex. In between, it is linear.
-    p, q = _frame(a, ab, ac, ad), _frame(ab, b, bc, bd)
-    r, s = _frame(ac, bc, c, cd), _frame(ad, bd, cd, d)
-    bound = min(_det(p, p, p), _det(q, q, q), _det(r, r, r), _det(s, s, s))
-    bound = min(bound, _along_edge(p, q), _along_edge(p, r), _along_edge(p, s))
-    bound = min(bound, _along_edge(q, r), _along_edge(q, s), _along_edge(r, s))
-    bound = min(bound, _on_face(p, q, r), _on_face(p, q, s), _on_face(p, r, s), _on_face(q, r, s))
-    straight = _frame(a, b, c, d)
-    return 8 * bound / _det(straight, straight, straight)
-
-
-@compiled
-def jacobian_bounds(cells: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """A lower bound of each ten-node cell's Jacobian determinant over that of the straight cell.
-
-    The determinant is a cubic, and nowhere below its smallest Bernstein coefficient.
-    """
-    bounds = np.empty(len(cells))
-    for cell in range(len(cells)):
-        bounds[cell] = _jacobian_bound(nodes, cells, cell)
+def _unfold_in_shares(whole: Patch, tiles: np.ndarray, team: Team) -> np.ndarray:
+    """On the rank that has the mesh: deal the tiles out, and take the nodes and bounds back."""
+    start, order = group(_tiles.dealt(tiles, team.size), team.size)
+    chosen, patches, sources = np.split(order, start[1 : team.size]), [], []
+    for rows in chosen:
+        used, cells = renumbered(whole.cells, rows, len(whole.nodes))
+        patches.append(
+            Patch(whole.nodes.take(used, axis=0), cells, whole.bent[used], whole.free[rows])
+        )
+        sources.append(used)
+    bounds = np.empty(len(tiles))
+    for rows, used, result in zip(
+        chosen, sources, team.farm(_unfolded, patches, team.rank), strict=True
+    ):
+        whole.nodes[used], bounds[rows] = result
     return bounds
 
 
-@compiled
-def _make_room(
-    folded: np.ndarray,
-    cells: np.ndarray,
-    nodes: np.ndarray,
-    shift: np.ndarray,
-    bounds: np.ndarray,
-    around: tuple[np.ndarray, np.ndarray],
-) -> None:
-    """Let the free edges of folded cells follow the bent ones, where that helps their ring."""
-    start, order = around
-    step, trial = np.empty(3), np.empty(len(cells))
-    for cell in folded:
-        step[:], bent = 0.0, 0
-        for node in cells[cell, 4:]:
-            bent += shift[node, 3] > 0
-            for axis in range(3):
-                step[axis] += shift[node, axis]
-        for node in cells[cell, 4:]:
-            if shift[node, 3] > 0 or bounds[cell] >= _COMFORTABLE_JACOBIAN or not bent:
-                continue
-            for axis in range(3):
-                nodes[node, axis] += _FOLLOW * step[axis] / bent
-            gain, ring = 0.0, order[start[node] : start[node + 1]]
-            for i in range(len(ring)):
-                trial[i] = _jacobian_bound(nodes, cells, ring[i] // 6)
-                gain += max(_COMFORTABLE_JACOBIAN - bounds[ring[i] // 6], 0.0) ** 2
-                gain -= max(_COMFORTABLE_JACOBIAN - trial[i], 0.0) ** 2
-            if gain > 0:
-                for i in range(len(ring)):
-                    bounds[ring[i] // 6] = trial[i]
-            else:
-                for axis in range(3):
-                    nodes[node, axis] -= _FOLLOW * step[axis] / bent
+def curve(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team, root: int) -> None:
+    """Collective; rank `root` has the mesh. Edges bend as far as keeps every Jacobian positive.
 
-
-def bend(nodes: np.ndarray, cells: np.ndarray, moving: np.ndarray, targets: np.ndarray) -> None:
-    """Move the edge nodes `moving` to `targets`, or as far as keeps every Jacobian positive."""
-    straight = nodes.copy()
-    shift = np.zeros((len(nodes), 4))  # the last column marks the moving nodes
-    shift[moving] = np.column_stack([targets - nodes[moving], np.ones(len(moving))])
-    nodes[moving] = targets
-    bounds, curved = np.ones(len(cells)), (shift[:, 3] > 0)[cells[:, 4:]].any(axis=1)
-    bounds[curved] = jacobian_bounds(cells[curved], nodes)
-    start, order = around = group(cells[:, 4:].ravel(), len(nodes))
-    before = np.full(len(cells), -np.inf)
-    for _ in range(_ROUNDS):
-        folded = np.flatnonzero((bounds < _SMALLEST_JACOBIAN) & (bounds != before))
-        before = bounds.copy()
-        _make_room(folded[np.argsort(bounds[folded])], cells, nodes, shift, bounds, around)
-    share = np.ones(len(nodes))
-    while len(folded := np.flatnonzero(~(bounds >= _SMALLEST_JACOBIAN))):
-        edges = np.unique(cells[folded, 4:])
-        if not share[edges].any():
-            break  # straight, so the cell is flat and the quality check will refuse it
-        factor = np.where(share[edges] > _STRAIGHT_BELOW, _BACK_OFF, 0.0)
-        nodes[edges] = straight[edges] + factor[:, None] * (nodes[edges] - straight[edges])
-        share[edges] *= factor
-        counts = start[edges + 1] - start[edges]
-        slots = np.arange(counts.sum()) + np.repeat(start[edges + 1] - np.cumsum(counts), counts)
-        touched = np.unique(order[slots] // 6)
-        bounds[touched] = jacobian_bounds(cells[touched], nodes)
+    Tiles are unfolded apart from each other, and then `root` does the cells at their seams.
+    """
+    bent = _bend(mesh, surface, team, root)
+    if mesh is None:
+        team.farm(_unfolded, None, root)
+        return
+    tiles = _tiles.tile_keys(mesh.nodes, mesh.cells, _TILE_EDGE)
+    whole = Patch(mesh.nodes, mesh.cells, bent, _tiles.off_seams(mesh.cells, tiles, len(bent)))
+    bounds = _unfolded(whole)[1] if team.size == 1 else _unfold_in_shares(whole, tiles, team)
+    if not whole.free.all():
+        unfold(whole._replace(free=np.ones(len(tiles), bool)), bounds)

@@ -12,7 +12,7 @@ from ..errors import MeshError
 from ..model import Model
 from ..molecule import Molecule
 from . import _gmsh, _repair, _topology
-from ._curving import bend
+from ._curving import curve
 from ._resolution import Resolution
 from ._sizing import Layout, Sizing
 from ._surface_points import candidates, crossed_cubes, sample_surface
@@ -21,7 +21,6 @@ from .mesh import TaggedMesh, _require_shapes
 from .surface import MolecularSurface
 
 _SHALLOWEST_CHARGE = 0.02  # Å
-_LARGEST_BEND = 0.35  # of an edge's length
 _BISECTIONS = 30
 _WITNESS_HEIGHT = 0.1  # of the spacing: more than a mesh strays from a smooth surface
 
@@ -87,7 +86,7 @@ class Mesher:
         with stage("tetrahedra"):
             mesh = team.together(share)
         with stage("curving"):
-            self._curve(mesh)
+            curve(mesh, self.surface, team, root)
         return mesh
 
     def witnesses(self, wanted: Resolution) -> tuple[np.ndarray, np.ndarray]:
@@ -107,14 +106,14 @@ class Mesher:
         points, sides = points[order], sides[order]
         cells, _ = _gmsh.tetrahedralise(points)
         _repair.orient(points, cells)
-        cells = cells[_topology.order_by_lowest_vertex(cells, len(points))]
+        cells = cells.take(_topology.order_by_lowest_vertex(cells, len(points)), axis=0)
         edges = _repair.crossing_edges(cells, sides)
         points = np.concatenate([points, self._crossings(*points[edges.T])])
         sides = np.concatenate([sides, np.full(len(edges), SURFACE, np.int8)])
         cells, inside = _repair.repair(points, sides, cells, edges, self._is_inside)
         _require_shapes(points, cells)
         order = _topology.order_by_lowest_vertex(cells, len(points))
-        mesh = TaggedMesh._straight(points, cells[order], inside[order], self._fill)
+        mesh = TaggedMesh._straight(points, cells.take(order, axis=0), inside[order], self._fill)
         if len(mesh.boundary) != 2 * np.count_nonzero(sides == BOUNDARY) - 4:
             raise MeshError("the mesh failed its quality check: its cells do not fill the domain")
         return mesh
@@ -128,20 +127,3 @@ class Mesher:
             within = self._is_inside(middle)[:, None]
             inner, outer = np.where(within, middle, inner), np.where(within, outer, middle)
         return (inner + outer) / 2
-
-    def _curve(self, mesh: TaggedMesh | None) -> None:
-        moving, ends = np.zeros(0, int), np.zeros((0, 2, 3))
-        if mesh:
-            moving = np.unique(mesh.triangles(mesh.interface)[:, 3:])
-            ends = mesh.nodes[mesh.edges[moving - mesh.vertex_count]]
-        targets = self._team.map_rows(self._edge_targets, self._team.join(ends))
-        if mesh:
-            bend(mesh.nodes, mesh.cells, moving, targets)
-
-    def _edge_targets(self, ends: np.ndarray) -> np.ndarray:
-        """Where the middle of each edge (e, 2, 3) belongs."""
-        middle, along = ends.mean(axis=1), ends[:, 1] - ends[:, 0]
-        projected, _, found = self.surface.project(middle)
-        shift = np.where(found[:, None], projected - middle, 0.0)
-        excess = np.linalg.norm(shift, axis=1) / (_LARGEST_BEND * np.linalg.norm(along, axis=1))
-        return middle + shift / np.maximum(excess, 1)[:, None]

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._cells import cube, uniform
 from .._jit import Index, compiled, inlined
+from ._tiles import worst_first
 
 _PASSES = ((0.3, 0.0), (0.2, 0.15), (0.12, 0.12), (0.05, 0.05), (0.02, 0.02))
 """The qualities below which a pass removes edges, and moves vertices."""
@@ -275,9 +276,8 @@ def repair(
     work.inside[unsure] = is_inside(points[made[unsure]].mean(axis=1))
     for target, move_below in _PASSES:
         quality = work.quality[: work.used[0]]
-        bad = np.flatnonzero(quality < target)
-        # Worst first: an order that does not depend on how the cells are numbered.
-        _improve(work, bad[np.argsort(quality[bad])], target, move_below)
+        bad = worst_first(points, work.cells, quality, np.flatnonzero(quality < target))
+        _improve(work, bad, target, move_below)
     alive = np.flatnonzero(work.quality[: work.used[0]] < np.inf)
     return work.cells[alive], work.inside[alive]
 

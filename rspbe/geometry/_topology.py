@@ -45,14 +45,14 @@ def face_neighbours(cells: np.ndarray, vertices: int) -> np.ndarray:
         cell, k = face >> 2, face & 3
         a, b, c = cells[cell, (k + 1) & 3], cells[cell, (k + 2) & 3], cells[cell, (k + 3) & 3]
         low, high = min(a, b, c), max(a, b, c)
-        lowest[face], rest[face] = low, (np.int64(a) + b + c - low - high) * vertices + high
+        lowest[face], rest[face] = low, ((np.int64(a) + b + c - low - high) << 32) + high
     start, order = group(lowest, vertices)
     result = np.full(4 * len(cells), -1, np.int32)
     latest, earlier = np.full(vertices, -1, np.int64), np.empty(len(order), np.int32)
     for vertex in range(vertices):
         for slot in range(start[vertex], start[vertex + 1]):
             face = order[slot]
-            high = rest[face] % vertices
+            high = rest[face] & 0xFFFFFFFF
             earlier[slot] = other = latest[high]
             latest[high] = slot
             while other >= start[vertex] and rest[order[other]] != rest[face]:
@@ -89,6 +89,35 @@ def number_edges(cells: np.ndarray, vertices: int) -> tuple[np.ndarray, np.ndarr
                 count += 1
             nodes[cell, k] = vertices + latest[other]
     return nodes, ends[:count].copy()
+
+
+@compiled
+def with_midpoints(vertices: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The vertices (n, 3), followed by the middle of each edge (e, 2)."""
+    nodes = np.empty((len(vertices) + len(edges), 3))
+    for vertex in range(len(vertices)):
+        for axis in range(3):
+            nodes[vertex, axis] = vertices[vertex, axis]
+    for edge in range(len(edges)):
+        a, b = edges[edge, 0], edges[edge, 1]
+        for axis in range(3):
+            nodes[len(vertices) + edge, axis] = (vertices[a, axis] + vertices[b, axis]) / 2
+    return nodes
+
+
+@compiled
+def renumbered(cells: np.ndarray, rows: np.ndarray, nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes that some rows of `cells` use, and those rows as places in that list."""
+    place, used = np.zeros(nodes, np.int32), np.empty(min(nodes, 10 * len(rows)), np.int32)
+    local, count = np.empty((len(rows), 10), np.int32), 0
+    for row in range(len(rows)):
+        for k in range(10):
+            node = np.uint32(cells[rows[row], k])
+            if not place[node]:
+                used[count] = node
+                place[node] = count = count + 1
+            local[row, k] = place[node] - 1
+    return used[:count], local
 
 
 @compiled

@@ -11,7 +11,7 @@ from .._checks import finite_array
 from .._team import map_rows
 from ..errors import InputError, MeshError
 from . import _topology
-from ._curving import jacobian_bounds
+from ._folds import jacobian_bounds
 from ._repair import shapes
 
 MOLECULE, SOLVENT, INTERFACE, BOUNDARY = 1, 2, 3, 4
@@ -86,7 +86,7 @@ class TaggedMesh:
         neighbours = _topology.face_neighbours(cells, len(vertices))
         if (neighbours == -2).any():
             raise MeshError("the mesh failed its quality check: some of its cells overlap")
-        boundary = np.argwhere(neighbours == -1)
+        boundary = _faces(neighbours == -1)
         if inside[boundary[:, 0]].any():
             raise InputError(
                 "the solvent does not enclose the molecule: the two volumes must share their faces"
@@ -100,11 +100,11 @@ class TaggedMesh:
         volumes = np.linalg.det(vertices[cells[buried, 1:]] - vertices[cells[buried, :1]]) / 6
         cavities = int((np.bincount(region[buried], volumes) > 1.0).sum())
         return cls(
-            nodes=np.concatenate([vertices, (vertices[edges[:, 0]] + vertices[edges[:, 1]]) / 2]),
+            nodes=_topology.with_midpoints(vertices, edges),
             cells=nodes,
             edges=edges,
             inside=inside,
-            interface=np.argwhere(inside[:, None] & ~inside[neighbours]),
+            interface=_faces(inside[:, None] & ~inside.take(neighbours)),
             boundary=boundary,
             cavities=cavities,
         )
@@ -125,6 +125,11 @@ class TaggedMesh:
         _require_shapes(self.nodes, self.cells[:, :4].copy())
         bounds = map_rows(lambda cells: jacobian_bounds(cells, self.nodes), self.cells)
         _refuse(self.nodes, self.cells, ~(bounds > 0), "folded by their curved edges")
+
+
+def _faces(mask: np.ndarray) -> np.ndarray:
+    """Rows (cell, face) where a mask (m, 4) is set: `np.argwhere`, which is slow on short rows."""
+    return np.column_stack(np.divmod(np.flatnonzero(mask), 4))
 
 
 def _require_shapes(nodes: np.ndarray, cells: np.ndarray) -> None:
