@@ -22,26 +22,53 @@ def _common_box(team: Team, *clouds: np.ndarray) -> np.ndarray:
     return bounding_box(*team.gather(bounding_box(*clouds)))
 
 
-@stage("tensor")
-def surface_tensor(
-    molecule: Molecule, surface: Faces, tol: float, near_band: bool = True
-) -> KernelSum:
-    """Σ z/r, split at σ, the least distance from a charge to the surface. Collective."""
-    team, points = Team(surface.comm), surface.points
+def _charges(molecule: Molecule) -> tuple[np.ndarray, np.ndarray]:
     charged = molecule.charges != 0 if molecule.charges.any() else np.ones(len(molecule), bool)
-    centres = molecule.positions[charged]
-    sigma = min(team.gather(closest_distance(points, centres)))
-    box = _common_box(team, centres, points)
+    return molecule.positions[charged], molecule.charges[charged]
+
+
+@stage("tensor")
+def charge_tensor(
+    molecule: Molecule,
+    box: np.ndarray,
+    sigma: float,
+    points: int,
+    tol: float,
+    near_band: bool = True,
+) -> KernelSum:
+    """Σ z/r, split at `sigma`, for about so many points in a box (2, 3) around the charges."""
     # The quadrature's error has the same sign at every charge's nearest points, and terms are
     # cheap, so it gets a much smaller share than the bands do.
     kernel = kernels.newton(sigma / 4, float(np.linalg.norm(box[1] - box[0])), tol / 100)
     return KernelSum(
-        *(kernel, centres, molecule.charges[charged], tol),
+        *(kernel, *_charges(molecule), tol),
         box=box,
         sigma=sigma,
         near_band=near_band,
-        expected_points=team.sum(len(points)),
+        expected_points=points,
     )
+
+
+@stage("tensor")
+def surface_tensor(
+    molecule: Molecule,
+    surface: Faces,
+    tol: float,
+    near_band: bool = True,
+    draft: KernelSum | None = None,
+) -> KernelSum:
+    """Σ z/r, split at σ, the least distance from a charge to the surface. Collective.
+
+    A `draft` is a `charge_tensor` from before the mesh. It serves if the surface keeps within its
+    box and beyond its σ.
+    """
+    team, points, centres = Team(surface.comm), surface.points, _charges(molecule)[0]
+    sigma = min(team.gather(closest_distance(points, centres)))
+    box = _common_box(team, centres, points)
+    fits = draft and draft.covers(box).all() and sigma >= (draft.sigma or 0)
+    if draft and fits and draft._split_at(sigma):
+        return draft
+    return charge_tensor(molecule, box, sigma, team.sum(len(points)), tol, near_band)
 
 
 @dataclass(frozen=True, eq=False)

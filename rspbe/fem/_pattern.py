@@ -13,42 +13,56 @@ from ._domain import Domain
 
 @compiled
 def _columns(
-    rows: np.ndarray, cells: np.ndarray, start: np.ndarray, order: np.ndarray, numbers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The length of each row, and its sorted columns."""
+    rows: np.ndarray,
+    cells: np.ndarray,
+    around: tuple[np.ndarray, np.ndarray],
+    numbers: np.ndarray,
+    owned: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's count of columns that this rank owns, and those columns in order and from 0.
+
+    Then the same for the other columns, which keep their global numbers.
+    """
+    start, order = around
     most = 0
     for row in rows:
         most += 9 * (start[row + 1] - start[row]) + 1
-    lengths, columns = np.empty(len(rows), np.int32), np.empty(most + 1, numbers.dtype)
-    seen, unsorted = np.full(len(numbers), -1, np.int32), np.empty(most + 1, numbers.dtype)
-    first = 0
+    own_counts, own = np.empty(len(rows), np.int32), np.empty(most + 1, numbers.dtype)
+    other_counts, others = np.zeros(len(rows), np.int32), np.empty(most + 1, numbers.dtype)
+    seen, unsorted = np.full(len(numbers), -1, np.int32), np.empty(most + 1, np.int32)
+    own_end = others_end = 0
     for index, row in enumerate(rows):
         count = 0
         for slot in range(start[row], start[row + 1]):
             cell = order[slot] // 10
             for k in range(10):
                 node = np.uint32(cells[cell, k])
-                unsorted[np.uint32(count)] = numbers[node]
+                unsorted[np.uint32(count)] = node
                 count += seen[node] != row
                 seen[node] = row
         for i in range(count):  # rows are short, and counting ranks needs no branches
             rank = np.int32(0)
             for j in range(count):
                 rank = np.int32(rank + (unsorted[j] < unsorted[i]))
-            columns[first + rank] = unsorted[i]
-        lengths[index], first = count, first + count
-    return lengths, columns[:first]
+            own[own_end + rank] = unsorted[i]
+        while own[own_end + count - 1] >= owned:  # ghosts come last
+            count -= 1
+            column, place = numbers[own[own_end + count]], others_end
+            while place > others_end - other_counts[index] and others[place - 1] > column:
+                others[place] = others[place - 1]
+                place -= 1
+            others[place] = column
+            others_end += 1
+            other_counts[index] += 1
+        own_counts[index] = count
+        own_end += count
+    return own_counts, own[:own_end], other_counts, others[:others_end]
 
 
-def _split(offsets: np.ndarray, columns: np.ndarray, first: int, last: int) -> tuple:
-    """Empty CSR arrays for the columns that this rank owns, counted from 0, and for the others."""
-    is_own = (columns >= first) & (columns < last)
-    own, others = columns[is_own] - first, np.flatnonzero(~is_own)
-    before = np.searchsorted(others, offsets).astype(offsets.dtype)
-    return (
-        (offsets - before, own, np.zeros(len(own))),
-        (before, columns[others], np.zeros(len(others))),
-    )
+def _zeros(counts: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The three arrays of a CSR matrix."""
+    offsets = np.concatenate([[0], np.cumsum(counts)]).astype(PETSc.IntType)
+    return offsets, columns, np.zeros(len(columns))
 
 
 def empty_matrix(domain: Domain) -> Any:
@@ -67,15 +81,12 @@ def empty_matrix(domain: Domain) -> Any:
     halo_nodes[foreign] = domain.owned + sorter[position]
     cells = np.concatenate([domain.cells, halo_nodes.reshape(-1, 10)], dtype=np.int32)
 
-    start, order = group(cells.ravel(), len(numbers))
-    lengths, columns = map_rows(
-        lambda rows: _columns(rows, cells, start, order, numbers), np.arange(domain.owned)
+    around = group(cells.ravel(), len(numbers))
+    pattern = map_rows(
+        lambda rows: _columns(rows, cells, around, numbers, domain.owned), np.arange(domain.owned)
     )
-    offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(PETSc.IntType)
-    sizes = ((domain.owned, None),) * 2
-    arrays: tuple = offsets, columns, np.zeros(len(columns))
-    if domain.comm.size > 1:
-        arrays = _split(offsets, columns, first, last)
+    own, sizes = _zeros(*pattern[:2]), ((domain.owned, None),) * 2
+    arrays = own if domain.comm.size == 1 else (own, _zeros(*pattern[2:]))
     # PETSc takes these arrays as they are; from a pattern, it would insert each row in turn.
     matrix = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=domain.comm)
     mapping = PETSc.LGMap().create(numbers[: len(local)], comm=domain.comm)

@@ -8,6 +8,7 @@ f(v) = −ε_in ∮ ∂ₙU v − ε_in ∫ ∇ℓ·∇v. It equals u^r on the s
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,7 +74,7 @@ class Problem:
         self,
         mesh: TaggedMesh | None,
         comm: MPI.Intracomm,
-        exclusion: InflatedBalls | None,
+        exclusion: Callable[[], InflatedBalls] | None,
         quadrature_degree: int = 5,
     ) -> None:
         with stage("distribution"):

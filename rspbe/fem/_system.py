@@ -1,6 +1,7 @@
 """The matrix of the regularised equation and its preconditioner, kept between solves."""
 
 import functools
+from collections.abc import Callable
 
 import dolfinx.fem.petsc
 import numpy as np
@@ -43,7 +44,11 @@ class System:
 
     @stage("assembly")
     def __init__(
-        self, domain: Domain, eps_in: float, eps_out: float, exclusion: InflatedBalls | None
+        self,
+        domain: Domain,
+        eps_in: float,
+        eps_out: float,
+        exclusion: Callable[[], InflatedBalls] | None,
     ) -> None:
         self.domain, self._eps_out, self._exclusion = domain, eps_out, exclusion
         self.boundary = Faces(domain.space, domain.nodes, domain.boundary, 4)
@@ -56,7 +61,7 @@ class System:
 
     @functools.cached_property
     def ions(self) -> IonRegion:
-        return IonRegion(self.domain, self._exclusion)
+        return IonRegion(self.domain, self._exclusion() if self._exclusion else None)
 
     @functools.cached_property
     def solver(self) -> PETSc.KSP:

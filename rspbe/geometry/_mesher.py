@@ -35,7 +35,7 @@ class Mesher:
         with stage("surface"):
             reach = max(1.3, float(molecule.radii.mean()) / 4)
             self.surface = MolecularSurface(molecule, model.probe, reach, team.comm)
-            self.require_inside(molecule)
+            self.least_depth = self.require_inside(molecule)
             self.layout = layout or Layout.of(molecule, model)
             self._sizing = Sizing(molecule, self.layout)
             self._cubes = crossed_cubes(self.surface, self._sizing, team)
@@ -51,9 +51,9 @@ class Mesher:
         density = resolution.at(cubes.centres) ** -2.5
         return float(np.average(density, weights=cubes.weighted_areas) ** -0.4)
 
-    def require_inside(self, molecule: Molecule) -> None:
-        """Raise unless every charge lies within the surface."""
-        distance = self.surface.signed_distance(molecule.positions)
+    def require_inside(self, molecule: Molecule) -> float:
+        """Raise unless every charge lies within the surface; give a depth in Å that all have."""
+        distance = self._team.map_rows(self.surface._query, molecule.positions.copy())[0]
         outside = np.flatnonzero((molecule.charges != 0) & (distance > -_SHALLOWEST_CHARGE))
         if len(outside):
             atom = int(outside[0])
@@ -65,6 +65,7 @@ class Mesher:
                 f"the charge of {molecule.describe_atom(atom)} lies {where}: give the atom a "
                 f"radius above {_SHALLOWEST_CHARGE:g} Å{others}"
             )
+        return -float(distance[molecule.charges != 0].max(initial=-self.surface.reach))
 
     def build(
         self, wanted: Resolution, root: int = 0, meanwhile: Callable[[], object] = tuple

@@ -6,7 +6,6 @@ neither a dense cluster nor the void between two molecules costs more than its p
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +35,11 @@ class Bands:
     """The first term beyond the far band."""
     near: NearBand | None
     crowds: list[Bands]
+
+    @property
+    def last_cut(self) -> int:
+        """The first term beyond every far band, the crowds' too."""
+        return max([self.cut, *(crowd.last_cut for crowd in self.crowds)])
 
 
 def _mean_neighbours(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -77,13 +81,15 @@ class Planner:
         local = np.minimum(np.maximum(sizes[:-1], sizes[1:]), largest)
         self.errors = np.maximum(tol * local, 1e-300)
         self.reach = np.array([kernel[k:].support(e) for k, e in enumerate(self.errors)])
-        self.table = functools.cache(self._table)
+        self._tables: dict[tuple[int, int, float, bool], RadialTable] = {}
         self.diameter = diameter
 
     def _table(self, cut: int, stop: int, reach: float, omit_self: bool) -> RadialTable:
-        terms = self.kernel[cut:stop]
-        at_zero = -self.kernel.weights[:cut].sum() if omit_self else terms.weights.sum()
-        return radial_table(terms, reach, self.tol, at_zero)
+        if (key := (cut, stop, reach, omit_self)) not in self._tables:
+            terms = self.kernel[cut:stop]
+            at_zero = -self.kernel.weights[:cut].sum() if omit_self else terms.weights.sum()
+            self._tables[key] = radial_table(terms, reach, self.tol, at_zero)
+        return self._tables[key]
 
     def choose_cut(
         self,
@@ -152,7 +158,7 @@ class Planner:
         """The value and the gradient (M, 4) of the terms before `stop`."""
         result = bands.far.evaluate(points) if bands.far else np.zeros((len(points), 4))
         if bands.near and (stop > bands.cut or omit_self):
-            table = self.table(bands.cut, stop, bands.near.reach, omit_self)
+            table = self._table(bands.cut, stop, bands.near.reach, omit_self)
             result += bands.near.evaluate(points, table)
         for crowd in bands.crowds:
             if (within := inside(crowd.box, points)).any():

@@ -64,10 +64,7 @@ class KernelSum:
             raise InputError(
                 f"the kernel is valid to r = {kernel.r_max:g}, but the box spans {diameter:g}"
             )
-        self.long_rank = kernel.rank
-        if sigma is not None:
-            size = float(abs(kernel(positive(sigma, "sigma"))))
-            self.long_rank = kernel.long_rank(sigma, max(tol * size / 100, 1e-300))
+        self.long_rank = kernel.rank if sigma is None else self._rank_beyond(sigma)
         self._planner = Planner(kernel, self.long_rank, tol, diameter or min(kernel.r_max, 1.0))
         order = self._local_order(self.centres)
         self._bands = self._planner.build(
@@ -77,6 +74,18 @@ class KernelSum:
             expected_points or len(self.centres),
             cut=None if near_band else self.long_rank,
         )
+
+    def _rank_beyond(self, sigma: float) -> int:
+        size = float(abs(self.kernel(positive(sigma, "sigma"))))
+        return self.kernel.long_rank(sigma, max(self.tol * size / 100, 1e-300))
+
+    def _split_at(self, sigma: float) -> bool:
+        """Move the split to `sigma`, unless a far band holds terms that would be short-range."""
+        rank = self._rank_beyond(sigma)
+        if rank < self._bands.last_cut:
+            return False
+        self.sigma, self.long_rank = sigma, rank
+        return True
 
     @property
     def tucker_ranks(self) -> tuple[int, ...]:

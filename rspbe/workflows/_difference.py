@@ -16,11 +16,11 @@ from ..geometry._resolution import Resolution, cubes_at, with_neighbours
 from ..geometry._sizing import Layout
 from ..model import Model
 from ..molecule import Molecule
+from ._building import discretise
 from ._error_map import ErrorMap
 from ._estimate import assess, numerical_noise
 from ._inputs import widest_cloud
 from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
-from ._world import load_solver
 from .cost import CostModel, first_size
 
 if TYPE_CHECKING:
@@ -102,10 +102,13 @@ class Difference:
             if resolution is wanted:
                 return kept
             kept.problem.release()
-        molecule, mesher, team = self._terms[index].molecule, self._meshers[index], self._team
-        size = mesher.mean_size(wanted)
-        CostModel.of(mesher, model).require_memory(size, team, None if self._fixed else self._tol)
-        return load_solver()(mesher.build(wanted), size, molecule, model, team.comm, self._tol / 10)
+        molecule, mesher = self._terms[index].molecule, self._meshers[index]
+        self._require_memory(mesher, model, wanted)  # again, as other terms may have been kept
+        return discretise(mesher, wanted, molecule, model, self._team, self._tol / 10)
+
+    def _require_memory(self, mesher: Mesher, model: Model, wanted: Resolution) -> None:
+        tol = None if self._fixed else self._tol
+        CostModel.of(mesher, model).require_memory(mesher.mean_size(wanted), self._team, tol)
 
     def _solve_term(self, index: int, model: Model, wanted: Resolution, keep: bool) -> Evaluation:
         discretised = self._discretised(index, model, wanted)
@@ -146,6 +149,9 @@ class Difference:
         each: list[Evaluation] = []
 
         def evaluate(wanted: Resolution) -> Evaluation:
+            for index, (mesher, model) in enumerate(zip(self._meshers, models, strict=True)):
+                if index not in self._kept:  # before the first term takes any time
+                    self._require_memory(mesher, model, wanted)
             each[:] = [self._solve_term(i, model, wanted, keep) for i, model in enumerate(models)]
             return self._sum(each, wanted, offset)
 

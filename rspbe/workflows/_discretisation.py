@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from .._progress import stage
 from .._team import Team
 from ..errors import MeshError
-from ..fem._jumps import surface_tensor
+from ..fem._jumps import charge_tensor, surface_tensor
 from ..fem._problem import Problem, Sources, State
 from ..geometry import TaggedMesh
 from ..geometry._mesher import Mesher
@@ -26,6 +27,10 @@ _EXCLUSION_MARGIN = 0.5  # Å
 _TENSOR_SHARE = 1 / 500  # of the tolerance; `numerical_noise` counts what these two leave
 _SOLVER_SHARE = 1 / 5000
 _USER_MESH_DEGREE = 7  # its triangles may be large next to the charges
+# A mesh seldom strays further from the exact surface than these allow.
+_STRAYING = 0.2  # of the mesh size
+_DRAFT_DEPTH = 0.6  # of the charges' least depth
+_POINTS_PER_AREA = 16  # quadrature points on a square of the spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +92,10 @@ def _contrast(model: Model) -> float:
     return (model.eps_out - model.eps_in) / (model.eps_out + 2 * model.eps_in)
 
 
+def _tensor_tolerance(tol: float) -> float:
+    return _TENSOR_SHARE * min(tol, 0.01)
+
+
 def reference_model(model: Model) -> Model | None:
     if model.eps_ref is None or model.eps_ref == model.eps_in:
         return None
@@ -96,7 +105,8 @@ def reference_model(model: Model) -> Model | None:
 class Discretisation:
     """Keeps the problem, its sources and its last solution. Collective; one rank has the mesh.
 
-    `size` is the mesh size in Å, or None for a mesh of the user's.
+    `size` is the mesh size in Å, or None for a mesh of the user's. `draft` is what
+    `draft_tensor` gave for this molecule.
     """
 
     def __init__(
@@ -107,16 +117,26 @@ class Discretisation:
         model: Model,
         comm: Any,
         tol: float,
+        draft: KernelSum | None = None,
     ) -> None:
         exclusion = None
-        if model.ion_radius:
-            exclusion = InflatedBalls(molecule, model.ion_radius, _EXCLUSION_MARGIN)
+        if model.ion_radius:  # built when ions first need it
+            exclusion = cache(partial(InflatedBalls, molecule, model.ion_radius, _EXCLUSION_MARGIN))
         degree = {} if size else {"quadrature_degree": _USER_MESH_DEGREE}
         self.problem, self._size, self._tol = Problem(mesh, comm, exclusion, **degree), size, tol
         with stage("distribution"):
             self._enclosed = self.problem.encloses(molecule.positions.copy())
         self._sources: tuple[Any, Sources, KernelSum] | None = None
         self._last: Level | None = None
+        self._drafts = {molecule.charges.tobytes(): draft}
+
+    @staticmethod
+    def draft_tensor(molecule: Molecule, mesher: Mesher, size: float, tol: float) -> KernelSum:
+        """A tensor that will most likely suit the next mesh of this size. Not collective."""
+        box = molecule.bounds + _STRAYING * size * np.array([[-1], [1]])
+        points = round(_POINTS_PER_AREA * mesher.weighted_area / size**2)
+        sigma = _DRAFT_DEPTH * mesher.least_depth
+        return charge_tensor(molecule, box, sigma, points, _tensor_tolerance(tol))
 
     def _require_enclosed(self, molecule: Molecule) -> None:
         stray = (molecule.charges != 0) & ~self._enclosed
@@ -131,7 +151,8 @@ class Discretisation:
         problem, key = self.problem, (molecule.charges.tobytes(), model.eps_in, model.temperature)
         if not self._sources or self._sources[0] != key:
             self._require_enclosed(molecule)
-            tensor = surface_tensor(molecule, problem.surface, _TENSOR_SHARE * min(self._tol, 0.01))
+            tol, draft = _tensor_tolerance(self._tol), self._drafts.pop(key[0], None)
+            tensor = surface_tensor(molecule, problem.surface, tol, draft=draft)
             self._sources = key, problem.sources(tensor, model), tensor
         _, sources, tensor = self._sources
         last, tol = self._last, _SOLVER_SHARE * min(self._tol, 0.005)

@@ -17,11 +17,12 @@ from ..geometry._resolution import Resolution
 from ..geometry._sizing import Layout
 from ..model import Model
 from ..molecule import Molecule
+from ._building import discretise
 from ._estimate import assess, numerical_noise
 from ._inputs import checked_inputs, widest_cloud
 from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
 from ._simple_terms import coulomb_energy, nonpolar
-from ._world import communicator, load_solver, start_petsc
+from ._world import communicator, load_solver
 from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_size
 from .meshing import given_mesh, has_own_geometry, surface_mesh
 from .result import FreeEnergyTerms, MeshSummary, TensorSummary
@@ -81,24 +82,19 @@ class Solver:
     def _discretised(self, wanted: Resolution, molecule: Molecule, model: Model) -> Discretisation:
         if self._kept and wanted is self._resolution:
             return self._kept
+        team, tol = self._team, self.tol
         if self._given:
-            mesh, size = self._given_mesh(molecule, model), None
+            mesh = self._given_mesh(molecule, model)
+            self._kept = load_solver()(mesh, None, molecule, model, team.comm, tol)
         else:
-            size, tol = self._mesher.mean_size(wanted), None if self._mesh_size else self.tol
             if self._kept:
                 self._kept.problem.release()
-            CostModel.of(self._mesher, model).require_memory(size, self._team, tol)
-            start_petsc()
-            # The last rank connects the mesh, as it could load the solver while the first read.
-            mesh = self._mesher.build(wanted, self._team.size - 1, lambda: self._idle(molecule))
-        self._kept = load_solver()(mesh, size, molecule, model, self._team.comm, self.tol)
+            cost, size = CostModel.of(self._mesher, model), self._mesher.mean_size(wanted)
+            cost.require_memory(size, team, None if self._mesh_size else tol)
+            coulomb = functools.partial(self._coulomb, molecule)
+            self._kept = discretise(self._mesher, wanted, molecule, model, team, tol, coulomb)
         self._resolution = wanted
         return self._kept
-
-    def _idle(self, molecule: Molecule) -> None:
-        load_solver()
-        if self._team.rank == 0:
-            self._coulomb(molecule)
 
     def _given_mesh(self, molecule: Molecule, model: Model) -> TaggedMesh | None:
         """On rank 0: the user's volume mesh, or one made for their surface."""
