@@ -16,6 +16,7 @@ from ._launcher import thread_count
 from .errors import Error
 
 _WORKER = "rspbe-worker"
+_DELEGATE_TAG = 4713
 _ROWS_PER_TASK = 2000  # below this, a thread costs more than it saves
 
 
@@ -65,6 +66,10 @@ class Team:
     def size(self) -> int:
         return self.comm.size if self.comm else 1
 
+    @property
+    def last(self) -> int:
+        return self.size - 1
+
     def gather(self, value: Any) -> list[Any]:
         """Every rank's value, on every rank."""
         return self.comm.allgather(value) if self.size > 1 else [value]
@@ -83,15 +88,31 @@ class Team:
         mine = slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
         return self.join(map_rows(function, *(array[mine] for array in arrays), **options))
 
-    def farm[T](self, function: Callable[[Any], T], jobs: Sequence | None, root: int) -> list[T]:
-        """Rank `root` has a job for each rank, and gets their results. The others get none."""
+    def farm[T](self, function: Callable[[Any], T], jobs: Sequence | None) -> list[T]:
+        """Rank 0 has a job for each rank, and gets their results. The others get none."""
         if self.size == 1:
             return [function(job) for job in jobs or ()]
+        job = self._unlimited().scatter(jobs)
+        return self._unlimited().gather(self.together(lambda: function(job))) or []
+
+    def delegate(
+        self, function: Callable[[], Any], rank: int, meanwhile: Callable[[], object]
+    ) -> Any:
+        """One rank calls `function`, and the others `meanwhile`. Rank 0 alone gets the result."""
+        if self.rank == rank:
+            result = self.together(function)
+            if rank == 0:
+                return result
+            self._unlimited().send(result, 0, _DELEGATE_TAG)
+            return None
+        self.together(meanwhile)
+        return self._unlimited().recv(None, rank, _DELEGATE_TAG) if rank and not self.rank else None
+
+    def _unlimited(self) -> Any:
+        """The communicator, for messages that may exceed 2 GB."""
         from mpi4py.util import pkl5
 
-        channel = pkl5.Intracomm(self.comm)  # has no limit of 2 GB
-        job = channel.scatter(jobs, root)
-        return channel.gather(self.together(lambda: function(job)), root) or []
+        return pkl5.Intracomm(self.comm)
 
     def together[T](self, function: Callable[[], T]) -> T:
         """Call a function that does not communicate; if it fails on one rank, fail on all."""
@@ -107,11 +128,11 @@ class Team:
                 raise other
         return result
 
-    def on_root(self, function: Callable[[], Any]) -> Any:
-        """Call on rank 0 alone; the others get None, or the same error."""
-        return self.together(function if self.rank == 0 else lambda: None)
+    def on_root(self, function: Callable[[], Any], root: int = 0) -> Any:
+        """Call on rank `root` alone; the others get None, or the same error."""
+        return self.together(function if self.rank == root else lambda: None)
 
-    def from_root[T](self, function: Callable[[], T]) -> T:
-        """Call on rank 0 alone and give every rank the result, or the same error."""
-        result = self.on_root(function)
-        return self.comm.bcast(result) if self.size > 1 else result
+    def from_root[T](self, function: Callable[[], T], root: int = 0) -> T:
+        """Call on rank `root` alone and give every rank the result, or the same error."""
+        result = self.on_root(function, root)
+        return self.comm.bcast(result, root) if self.size > 1 else result

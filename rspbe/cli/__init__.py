@@ -44,6 +44,7 @@ def _run(arguments: Namespace, comm: Any, console: Console) -> int:
         from . import _commands
 
         run = getattr(_commands, arguments.command)
+    gc.freeze()  # so that no collection walks through all that was imported
     _progress.observer.set(console.show_stage)
     _progress.compilation_listeners.append(console.compiling)
     with _progress.timed() as console.timings:

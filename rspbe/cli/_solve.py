@@ -22,7 +22,7 @@ from ..io._wording import model_text, molecule_text
 from ..model import Model
 from ..molecule import Molecule
 from ..workflows._inputs import widest_cloud
-from ..workflows._world import load_solver, start_petsc
+from ..workflows._world import start_petsc
 from ..workflows.cost import checked_tolerance
 from ..workflows.frames import Average, map_frames
 from ..workflows.solvation import Solver
@@ -199,8 +199,6 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
     job = _Job(arguments, team)
     source = chain.from_iterable(_common.frames(path, arguments) for path in arguments.files)
     start_petsc()
-    if team.rank:
-        load_solver()  # while the first rank reads
     with stage("reading"):
         start = team.from_root(lambda: list(islice(source, 2)))
     if len(start) > 1 or (arguments.resume and isinstance(start[0], Molecule)):

@@ -113,15 +113,14 @@ class _Partition:
         )
 
 
-def _scatter(mesh: TaggedMesh | None, comm: MPI.Intracomm, root: int) -> _Piece:
+def _scatter(mesh: TaggedMesh | None, comm: MPI.Intracomm) -> _Piece:
     channel = pkl5.Intracomm(comm)  # has no limit of 2 GB
     if mesh is None:
-        return channel.recv(source=root, tag=_INDEX_MAP_TAG + 1)
+        return channel.recv(source=0, tag=_INDEX_MAP_TAG + 1)
     partition = _Partition(mesh, comm.size)
-    for rank in range(comm.size):
-        if rank != root:
-            channel.send(partition.piece(rank), rank, tag=_INDEX_MAP_TAG + 1)
-    return partition.piece(root)
+    for rank in range(1, comm.size):
+        channel.send(partition.piece(rank), rank, tag=_INDEX_MAP_TAG + 1)
+    return partition.piece(0)
 
 
 def space_with_dofmap(mesh: dmesh.Mesh, element: Any, index_map: Any, dofs: np.ndarray) -> Any:
@@ -134,15 +133,14 @@ def space_with_dofmap(mesh: dmesh.Mesh, element: Any, index_map: Any, dofs: np.n
 
 
 class Domain:
-    """Collective. One rank passes the mesh and the others None.
+    """Collective. Rank 0 passes the mesh and the others None.
 
     A node's local number is also that of its degree of freedom in `space`.
     """
 
     def __init__(self, mesh: TaggedMesh | None, comm: MPI.Intracomm) -> None:
-        root = comm.allreduce(-1 if mesh is None else comm.rank, MPI.MAX)
-        self.cavities: int = comm.bcast(mesh and mesh.cavities, root)
-        piece = _scatter(mesh, comm, root)
+        self.cavities: int = comm.bcast(mesh and mesh.cavities)
+        piece = _scatter(mesh, comm)
         self.comm, self.cells, self.inside = comm, piece.cells, piece.inside
         self.parents, self.halo = piece.parents, piece.halo
         self.interface, self.boundary = piece.interface, piece.boundary

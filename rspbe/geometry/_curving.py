@@ -22,8 +22,8 @@ def _edge_targets(surface: MolecularSurface, ends: np.ndarray) -> np.ndarray:
     return middle + shift / np.maximum(excess, 1)[:, None]
 
 
-def _bend(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team, root: int) -> np.ndarray:
-    """Move the interface's edge nodes. On `root`, this gives their mask."""
+def _bend(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team) -> np.ndarray:
+    """Move the interface's edge nodes. On rank 0, this gives their mask."""
     bent, shares = np.zeros(len(mesh.nodes) if mesh else 0, bool), None
     if mesh:
         bent[mesh.triangles(mesh.interface)[:, 3:]] = True
@@ -33,7 +33,7 @@ def _bend(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team, root: 
     def project(ends: np.ndarray) -> np.ndarray:
         return map_rows(lambda rows: _edge_targets(surface, rows), ends)
 
-    targets = team.farm(project, shares, root)
+    targets = team.farm(project, shares)
     if mesh:
         mesh.nodes[np.flatnonzero(bent)] = np.concatenate(targets)
     return bent
@@ -46,7 +46,7 @@ def _unfolded(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _unfold_in_shares(whole: Patch, tiles: np.ndarray, team: Team) -> np.ndarray:
-    """On the rank that has the mesh: deal the tiles out, and take the nodes and bounds back."""
+    """On rank 0: deal the tiles out, and take the nodes and bounds back."""
     start, order = group(_tiles.dealt(tiles, team.size), team.size)
     chosen, patches, sources = np.split(order, start[1 : team.size]), [], []
     for rows in chosen:
@@ -56,21 +56,19 @@ def _unfold_in_shares(whole: Patch, tiles: np.ndarray, team: Team) -> np.ndarray
         )
         sources.append(used)
     bounds = np.empty(len(tiles))
-    for rows, used, result in zip(
-        chosen, sources, team.farm(_unfolded, patches, team.rank), strict=True
-    ):
+    for rows, used, result in zip(chosen, sources, team.farm(_unfolded, patches), strict=True):
         whole.nodes[used], bounds[rows] = result
     return bounds
 
 
-def curve(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team, root: int) -> None:
-    """Collective; rank `root` has the mesh. Edges bend as far as keeps every Jacobian positive.
+def curve(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team) -> None:
+    """Collective; rank 0 has the mesh. Edges bend as far as keeps every Jacobian positive.
 
-    Tiles are unfolded apart from each other, and then `root` does the cells at their seams.
+    Tiles are unfolded apart from each other, and then rank 0 does the cells at their seams.
     """
-    bent = _bend(mesh, surface, team, root)
+    bent = _bend(mesh, surface, team)
     if mesh is None:
-        team.farm(_unfolded, None, root)
+        team.farm(_unfolded, None)
         return
     tiles = _tiles.tile_keys(mesh.nodes, mesh.cells, _TILE_EDGE)
     whole = Patch(mesh.nodes, mesh.cells, bent, _tiles.off_seams(mesh.cells, tiles, len(bent)))

@@ -68,26 +68,24 @@ class Mesher:
         return -float(distance[molecule.charges != 0].max(initial=-self.surface.reach))
 
     def build(
-        self, wanted: Resolution, root: int = 0, meanwhile: Callable[[], object] = tuple
+        self, wanted: Resolution, meanwhile: Callable[[], object] = tuple
     ) -> TaggedMesh | None:
-        """The mesh on rank `root`. The others get None, and call `meanwhile` as they wait."""
+        """The mesh on rank 0, and None on the others.
+
+        The last rank makes the tetrahedra, and then the first repairs them. During each of these
+        two steps, all other ranks call `meanwhile`.
+        """
         team = self._team
         with stage("sampling"):
             sample = sample_surface(self._cubes, self.surface, self._sizing, wanted, team)
             if len(sample.points) < 12:
                 raise MeshError(f"a mesh size of {wanted.size:g} Å is too coarse for this molecule")
             vertices = fill_volume(sample, self.surface, self.layout, wanted, team)
-
-        def share() -> TaggedMesh | None:
-            if team.rank == root:
-                return self._connect(*vertices)
-            meanwhile()
-            return None
-
         with stage("tetrahedra"):
-            mesh = team.together(share)
+            raw = team.delegate(lambda: self._delaunay(*vertices), team.last, meanwhile)
+            mesh = team.delegate(lambda: self._repaired(*raw), 0, meanwhile)
         with stage("curving"):
-            curve(mesh, self.surface, team, root)
+            curve(mesh, self.surface, team)
         return mesh
 
     def witnesses(self, wanted: Resolution) -> tuple[np.ndarray, np.ndarray]:
@@ -102,12 +100,15 @@ class Mesher:
         )
         return points + _WITNESS_HEIGHT * spacing[:, None] * normals, areas * spacing
 
-    def _connect(self, points: np.ndarray, sides: np.ndarray) -> TaggedMesh:
+    def _delaunay(self, points: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, ...]:
         order = _topology.spatial_order(points, self.layout.centre, self.layout.radius)
         points, sides = points[order], sides[order]
         cells, _ = _gmsh.tetrahedralise(points)
         _repair.orient(points, cells)
         cells = cells.take(_topology.order_by_lowest_vertex(cells, len(points)), axis=0)
+        return points, sides, cells
+
+    def _repaired(self, points: np.ndarray, sides: np.ndarray, cells: np.ndarray) -> TaggedMesh:
         edges = _repair.crossing_edges(cells, sides)
         points = np.concatenate([points, self._crossings(*points[edges.T])])
         sides = np.concatenate([sides, np.full(len(edges), SURFACE, np.int8)])

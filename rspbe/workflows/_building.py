@@ -16,6 +16,9 @@ from ._world import load_solver, start_petsc
 if TYPE_CHECKING:
     from ._discretisation import Discretisation
 
+# With fewer, the waits are so short that ranks had better load the solver all at once.
+_SURFACE_POINTS_THAT_HIDE_LOADING = 12_000
+
 
 def discretise(
     mesher: Mesher,
@@ -26,7 +29,7 @@ def discretise(
     tol: float,
     meanwhile: Callable[[], object] = tuple,
 ) -> Discretisation:
-    """Collective. While another rank meshes, the first builds the tensor and calls `meanwhile`."""
+    """Collective. As they wait, the first rank builds the tensor and the last calls `meanwhile`."""
     size = mesher.mean_size(wanted)
     draft = functools.cache(lambda: load_solver().draft_tensor(molecule, mesher, size, tol))
 
@@ -34,9 +37,11 @@ def discretise(
         load_solver()
         if team.rank == 0:
             draft()
+        elif team.rank == team.last:
             meanwhile()
 
     start_petsc()
-    # The last rank connects the mesh, as it could load the solver while the first read.
-    mesh = mesher.build(wanted, team.size - 1, wait)
+    if mesher.weighted_area / size**2 < _SURFACE_POINTS_THAT_HIDE_LOADING:
+        load_solver()
+    mesh = mesher.build(wanted, wait)
     return load_solver()(mesh, size, molecule, model, team.comm, tol, team.from_root(draft))

@@ -103,7 +103,7 @@ def reference_model(model: Model) -> Model | None:
 
 
 class Discretisation:
-    """Keeps the problem, its sources and its last solution. Collective; one rank has the mesh.
+    """Keeps the problem, its sources and its last solution. Collective; rank 0 has the mesh.
 
     `size` is the mesh size in Å, or None for a mesh of the user's. `draft` is what
     `draft_tensor` gave for this molecule.

@@ -143,7 +143,7 @@ class Solver:
         timings: dict[str, float],
     ) -> Solution:
         found, team, state = outcome.found, self._team, level.solvated
-        coulomb = team.from_root(lambda: self._coulomb(molecule))
+        coulomb = team.from_root(lambda: self._coulomb(molecule), team.last)
         warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
         if not outcome.shortfall and (found.error or 0) > self.tol * abs(found.value):
             warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
