@@ -60,7 +60,7 @@ def poisson_disc(
     if not len(points):
         return np.zeros(0, bool)
     order = np.argsort(_scatter.noise(points, 1)[:, 0] + turn)
-    return _scatter.thin(points, normals, radii, order, cell_list(points, 1.5 * radii.mean()))
+    return _scatter.thin(points, normals, radii, order, cell_list(points, 2 * radii.mean()))
 
 
 def candidates(
