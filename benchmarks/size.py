@@ -5,9 +5,11 @@ python benchmarks/size.py LARGE.pqr
 LARGE.pqr is a structure of some 50,000 atoms, such as 7TB4. The others come from apbs-data.
 """
 
+import statistics
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,12 +22,19 @@ from rspbe.workflows._world import communicator
 
 ACHBP = harness.APBS_EXAMPLES / "misc/achbp.pqr"
 MEDIUM = harness.APBS_EXAMPLES / "bem/test_proteins/1a63.pqr"
+TURNS = 11
 
 
 def solve(path: Path, *options: object, threads: int | None = None, tries: int = 1) -> harness.Run:
     arguments = "solve", path, *harness.PUBLISHED_OPTIONS, "--json", *options
     runs = (harness.rspbe(*arguments, threads=threads) for _ in range(tries))
     return min(runs, key=lambda run: run.seconds)
+
+
+def seconds_side_by_side(path: Path) -> float:
+    """Two unrelated one-rank jobs at once: a control for what the machine's two cores can give."""
+    with ThreadPoolExecutor(2) as pool:
+        return max(run.seconds for run in pool.map(lambda _: solve(path, threads=1), range(2)))
 
 
 def seconds_per_surface_point(path: Path) -> tuple[float, float]:
@@ -45,9 +54,14 @@ def seconds_per_surface_point(path: Path) -> tuple[float, float]:
 def main(large: Path) -> None:
     medium = solve(MEDIUM, "-n", 2, tries=3)
     # In turns, so that a slow spell of the machine hits both.
-    turns = [[solve(ACHBP, "-n", ranks, threads=1) for ranks in (1, 2)] for _ in range(5)]
-    one, two = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
-    gains = sorted(first.seconds / second.seconds for first, second in turns)
+    turns, controls = [], []
+    for _ in range(TURNS):
+        turns.append([solve(ACHBP, "-n", ranks, threads=1) for ranks in (1, 2)])
+        controls.append(2 * turns[-1][0].seconds / seconds_side_by_side(ACHBP))
+    one, two = (
+        sorted(runs, key=lambda run: run.seconds)[TURNS // 2] for runs in zip(*turns, strict=True)
+    )
+    gains = [first.seconds / second.seconds for first, second in turns]
     apbs, big = harness.apbs_solvation(ACHBP, 0.35, 2), solve(large, "-n", 2)
     with tempfile.TemporaryDirectory() as folder:
         molecule = rspbe.read(MEDIUM)
@@ -86,7 +100,10 @@ def main(large: Path) -> None:
         f"achbp, time against APBS ({apbs.seconds:.0f} s)": two.seconds / apbs.seconds,
         f"achbp, memory against APBS ({apbs.peak_bytes / 1e9:.1f} GB)": two.peak_bytes
         / apbs.peak_bytes,
-        f"achbp, speed of two ranks against one ({gains[0]:.2f} to {gains[-1]:.2f})": gains[2],
+        f"achbp, speed of two ranks against one ({min(gains):.2f} to {max(gains):.2f})": (
+            statistics.median(gains)
+        ),
+        "Control: throughput of two one-rank jobs at once": statistics.median(controls),
         "achbp, share of the RS tensor": (stages[1]["tensor"] + stages[1]["surface evaluation"])
         / two.seconds,
         "Cost per surface point, large against 1a63": points[0][0] / points[1][0],

@@ -88,6 +88,41 @@ assert (np.linalg.norm(dolfinx.mesh.compute_midpoints(mesh, 2, outer), axis=1) >
     assert run.returncode == 0, run.stderr
 
 
+def test_a_mesh_across_tiles_is_sound_and_the_same_on_three_ranks():
+    """Eight tiles meet at the origin. At probe 0, many cells fold as their edges bend."""
+    script = f"""
+import dataclasses, numpy as np, rspbe
+from mpi4py import MPI
+protein = rspbe.read({str(PROTEIN)!r})
+protein = dataclasses.replace(protein, positions=protein.positions - protein.positions.mean(0))
+arguments = dict(molecule=protein, model=rspbe.Model(probe=0), mesh_size=0.9)
+if shared := rspbe.make_mesh(**arguments, comm=MPI.COMM_WORLD):
+    shared.check()
+    alone = rspbe.make_mesh(**arguments)
+    print(all(np.array_equal(value, getattr(alone, name)) for name, value in vars(shared).items()))
+"""
+    run = execute(MPIEXEC, "-n", 3, sys.executable, "-c", script)
+    assert (run.returncode, run.stdout.split()) == (0, ["True"]), run.stderr
+
+
+@pytest.mark.parametrize("step", ["_delaunay", "_repaired"])
+def test_a_meshing_error_on_one_rank_reaches_all(step):
+    script = f"""
+import pytest, rspbe
+from rspbe.geometry._mesher import Mesher
+ion, step = rspbe.read({str(ION)!r}), Mesher.{step}
+def fail(*arguments):
+    raise rspbe.MeshError("planted")
+Mesher.{step} = fail
+with pytest.raises(rspbe.MeshError, match="planted"):
+    rspbe.solve(ion, mesh_size=1)
+Mesher.{step} = step
+assert rspbe.solve(ion, mesh_size=1).solvation_energy < 0
+"""
+    run = execute(MPIEXEC, "-n", 2, sys.executable, "-c", script)
+    assert run.returncode == 0, run.stderr
+
+
 def test_ranks_with_frames_of_their_own_divide_the_memory():
     script = f"""
 import types, psutil, rspbe

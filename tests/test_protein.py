@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from support import relative_error
 
 import rspbe
+from rspbe._cells import bounding_box
 from rspbe.fem import _jumps
 from rspbe.tensor import KernelSum
 
@@ -41,6 +42,27 @@ def test_the_long_range_alone_gives_the_interface_data(protein, solved_protein, 
     )
     close = protein.positions[:20] + 0.1
     assert relative_error(tensor.evaluate(close, long_range=True)[0], tensor(close)) > 0.05
+
+
+@pytest.mark.parametrize(
+    ("margin", "sigma", "near_band", "serves"),
+    [(1, 0.3, True, True), (-2, 0.3, True, False), (1, 3, True, False), (1, 0.5, False, False)],
+    ids=["suitable", "box too small", "split too late", "short range in the far band"],
+)
+def test_a_tensor_from_before_the_mesh_serves_only_if_it_suits(
+    protein, solved_protein, margin, sigma, near_band, serves
+):
+    surface, tol = solved_protein._level.solvated.problem.surface, 1e-5 if near_band else 1e-2
+    depth = KDTree(protein.positions[protein.charges != 0]).query(surface.points)[0].min()
+    box = protein.bounds + [[-margin], [margin]]
+    box = bounding_box(box, protein.positions)
+    draft = _jumps.charge_tensor(protein, box, sigma * depth, 10_000, tol, near_band)
+    tensor = _jumps.surface_tensor(protein, surface, tol, draft=draft)
+    assert (tensor is draft) == serves
+    assert tensor.sigma == pytest.approx(depth)
+    points = surface.points[::7]
+    exact = direct(points, protein.positions, protein.charges)[0]
+    assert relative_error(tensor.evaluate(points, long_range=True)[0], exact) < tol
 
 
 def test_the_solver_asks_for_the_long_range_only(methanol, monkeypatch):

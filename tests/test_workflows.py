@@ -11,7 +11,8 @@ from support import sphere
 
 import rspbe
 from rspbe import Model
-from rspbe.workflows import _memory, cost
+from rspbe._team import Team
+from rspbe.workflows import _difference, _memory, cost
 
 
 def ion(x, charge, radius=2.0):
@@ -107,6 +108,16 @@ def test_a_job_that_will_not_fit_is_refused_with_a_way_out(protein, monkeypatch)
         rspbe.solve(protein, tol=1e-4)
     suggested = float(str(refusal.value).split("--tol ")[1].split()[0])
     assert rspbe.solve(protein, tol=suggested).converged
+
+
+def test_a_binding_job_is_refused_before_its_small_part_is_solved(protein, monkeypatch):
+    monkeypatch.setattr(cost, "available_memory", lambda ranks: 50e6)
+    monkeypatch.setattr(_difference, "discretise", lambda *arguments: pytest.fail("too late"))
+    terms = [_difference.Term(1, each, Model()) for each in (ion(60, 1), protein)]
+    difference = _difference.Difference(terms, Team(), 0.005, 0.6)
+    difference._require_memory(difference._meshers[0], Model(), difference._resolution)
+    with pytest.raises(rspbe.ResourceError):
+        difference.solve([Model()] * 2, 0.0)
 
 
 def test_a_tolerance_out_of_reach_is_said_so(protein, monkeypatch):
