@@ -1,5 +1,7 @@
 """Run rspbe and APBS as whole processes and measure their time and memory."""
 
+import contextlib
+import itertools
 import json
 import os
 import re
@@ -38,14 +40,17 @@ class Run:
         return [float(x) for x in re.findall(r"Global net \w+ energy\s*=\s*(\S+)", self.stdout)]
 
 
-def _record_peaks(root: psutil.Process, peaks: dict[int, int]) -> None:
+def _record_peaks(root: psutil.Process, family: set[int], peaks: dict[int, int], look: int) -> None:
     try:
-        for process in [root, *root.children(recursive=True)]:
-            status = Path(f"/proc/{process.pid}/status").read_text()
-            if match := re.search(r"VmHWM:\s*(\d+)", status):
-                peaks[process.pid] = 1024 * int(match[1])
-    except (psutil.Error, OSError):
-        pass  # it ended between two looks
+        # A search of all processes takes time from a program that uses every core.
+        if look < 10 or look % 10 == 0:
+            family.update(process.pid for process in [root, *root.children(recursive=True)])
+    except psutil.Error:
+        return
+    for pid in family:
+        with contextlib.suppress(OSError):  # it has ended
+            if match := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()):
+                peaks[pid] = 1024 * int(match[1])
 
 
 def measure(command: list, cwd: Path | str | None = None, threads: int | None = None) -> Run:
@@ -54,13 +59,14 @@ def measure(command: list, cwd: Path | str | None = None, threads: int | None = 
     if threads:
         environment["OMP_NUM_THREADS"] = str(threads)
     peaks: dict[int, int] = {}
+    family: set[int] = set()
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         start = time.perf_counter()
         process = psutil.Popen(
             [str(word) for word in command], stdout=out, stderr=err, cwd=cwd, env=environment
         )
-        while True:
-            _record_peaks(process, peaks)
+        for look in itertools.count():
+            _record_peaks(process, family, peaks, look)
             try:
                 status = process.wait(0.2)
                 break

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from exact import COULOMB, direct, pair_energy
 from scipy.spatial import KDTree
@@ -45,24 +46,29 @@ def test_the_long_range_alone_gives_the_interface_data(protein, solved_protein, 
 
 
 @pytest.mark.parametrize(
-    ("margin", "sigma", "near_band", "serves"),
-    [(1, 0.3, True, True), (-2, 0.3, True, False), (1, 3, True, False), (1, 0.5, False, False)],
-    ids=["suitable", "box too small", "split too late", "short range in the far band"],
+    ("margin", "share", "serves"),
+    [(1, 0.3, True), (-2, 0.3, False), (1, 3, False)],
+    ids=["suitable", "box too small", "split too late"],
 )
 def test_a_tensor_from_before_the_mesh_serves_only_if_it_suits(
-    protein, solved_protein, margin, sigma, near_band, serves
+    protein, solved_protein, margin, share, serves
 ):
-    surface, tol = solved_protein._level.solvated.problem.surface, 1e-5 if near_band else 1e-2
+    surface, tol = solved_protein._level.solvated.problem.surface, 1e-5
     depth = KDTree(protein.positions[protein.charges != 0]).query(surface.points)[0].min()
-    box = protein.bounds + [[-margin], [margin]]
-    box = bounding_box(box, protein.positions)
-    draft = _jumps.charge_tensor(protein, box, sigma * depth, 10_000, tol, near_band)
+    box = bounding_box(np.add(protein.bounds, [[-margin], [margin]]), protein.positions)
+    draft = _jumps.charge_tensor(protein, box, share * depth, 10_000, tol)
     tensor = _jumps.surface_tensor(protein, surface, tol, draft=draft)
     assert (tensor is draft) == serves
     assert tensor.sigma == pytest.approx(depth)
     points = surface.points[::7]
     exact = direct(points, protein.positions, protein.charges)[0]
     assert relative_error(tensor.evaluate(points, long_range=True)[0], exact) < tol
+
+
+def test_short_range_terms_in_the_far_band_cannot_be_split_off(methanol):
+    tensor = _jumps.charge_tensor(methanol, methanol.bounds, 0.5, 100, 1e-3, near_band=False)
+    assert not tensor._split_at(2.0)
+    assert (tensor.sigma, tensor.long_rank) == (0.5, tensor.far_rank)
 
 
 def test_the_solver_asks_for_the_long_range_only(methanol, monkeypatch):

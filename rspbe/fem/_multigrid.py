@@ -23,6 +23,7 @@ _DEFAULTS = {
     "mg_coarse_mg_levels_ksp_max_it": 1,
     "mg_coarse_mg_levels_pc_type": "sor",
     "mg_coarse_pc_gamg_coarse_eq_limit": 300,
+    "mg_coarse_pc_gamg_graph_symmetrize": 0,  # it is symmetric already
 }
 
 
