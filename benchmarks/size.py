@@ -67,7 +67,7 @@ def main(large: Path) -> None:
         molecule = rspbe.read(MEDIUM)
         moved = replace(molecule, positions=molecule.positions + 300 / 3**0.5)
         rspbe.write(path := Path(folder, "pair.pqr"), rspbe.Molecule.join([molecule, moved]))
-        pair = solve(path, "-n", 2, tries=2)
+        pairs = [[solve(each, "-n", 2) for each in (path, MEDIUM)] for _ in range(5)]
 
     rows = []
     for name, path, ranks, run in [
@@ -110,8 +110,10 @@ def main(large: Path) -> None:
         "The same with the tensor's construction": points[0][1] / points[1][1],
         "Time per unknown, large against 1a63": per_unknown(big, True) / per_unknown(medium, True),
         "The same without start-up": per_unknown(big, False) / per_unknown(medium, False),
-        "Two 1a63 300 Å apart against one, time": pair.seconds / medium.seconds,
-        "The same in unknowns": pair.records[0]["mesh"]["unknowns"]
+        "Two 1a63 300 Å apart against one, time": statistics.median(
+            both.seconds / single.seconds for both, single in pairs
+        ),
+        "The same in unknowns": pairs[0][0].records[0]["mesh"]["unknowns"]
         / medium.records[0]["mesh"]["unknowns"],
     }
     harness.table(["Ratio", "Measured"], [[name, f"{value:.2f}"] for name, value in ratios.items()])

@@ -25,11 +25,11 @@ _FEWEST_UNKNOWNS = 30_000  # cost less than starting the program
 _PROCESS_BYTES = 300e6
 _BYTES_PER_UNKNOWN = 1100
 _SHARING = 1.25  # more memory on several ranks, for ghosts and messages
-_MESH_BYTES_PER_UNKNOWN = 200  # on the rank that tetrahedralises
+_MESH_BYTES_PER_UNKNOWN = 200  # on the rank that holds the whole mesh
 _ION_BYTES_PER_UNKNOWN = 30
-_START_SECONDS = 1.8
-_SERIAL_SECONDS_PER_UNKNOWN = 9e-6
-_SECONDS_PER_UNKNOWN = 16e-6
+_START_SECONDS = 1.2
+_SERIAL_SECONDS_PER_UNKNOWN = 6.5e-6
+_SECONDS_PER_UNKNOWN = 12e-6
 
 
 def checked_tolerance(tol: float) -> float:
