@@ -4,7 +4,9 @@ from scipy.spatial import KDTree
 from support import directions, sphere
 
 import rspbe
+from rspbe._team import Team
 from rspbe.geometry import MolecularSurface, TaggedMesh
+from rspbe.geometry._surface_points import poisson_disc
 from rspbe.geometry.surface import sphere_directions
 
 
@@ -62,6 +64,14 @@ def test_interface_lies_on_the_surface_and_cells_are_sound(protein):
     )
     assert np.percentile(abs(gaps), 97) < 1e-6
     assert abs(gaps).mean() < 1e-3
+
+
+@pytest.mark.parametrize("radius", [1.5, 11])
+def test_thinned_points_keep_apart_and_leave_no_gap(radius):
+    points = np.random.default_rng(0).uniform(-30, 30, (30_000, 3))
+    kept = points[poisson_disc(points, 0 * points, np.full(len(points), radius, float), Team())]
+    tree = KDTree(kept)
+    assert tree.query(points)[0].max() < radius <= tree.query(kept, 2)[0][:, 1].min()
 
 
 def test_degenerate_cells_are_refused():

@@ -81,14 +81,24 @@ def _find(slots: np.ndarray, rows: list, row: tuple) -> int:
 
 @compiled
 def thin(
-    points: np.ndarray, normals: np.ndarray, radii: np.ndarray, order: np.ndarray, cells: CellList
-) -> np.ndarray:
-    """A Poisson-disc subset, as a mask. Sheets that face each other hardly compete."""
-    kept, free = np.zeros(len(points), np.bool_), np.ones(len(points), np.bool_)
+    points: np.ndarray,
+    normals: np.ndarray,
+    radii: np.ndarray,
+    order: np.ndarray,
+    cells: CellList,
+    free: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take `free` points in order; give them, and those that their discs have made unfree.
+
+    Sheets that face each other hardly compete.
+    """
+    kept, covered = np.empty(len(order), np.int32), np.empty(len(points), np.int32)
+    kept_count = covered_count = 0
     for n in order:
         if not free[n]:
             continue
-        kept[n] = True
+        kept[kept_count] = n
+        kept_count += 1
         x, y, z, r, size = points[n, 0], points[n, 1], points[n, 2], radii[n], cells.size
         for i in range(cube(x - r, size), cube(x + r, size) + 1):
             for j in range(cube(y - r, size), cube(y + r, size) + 1):
@@ -99,7 +109,9 @@ def thin(
                         square = _square(points, n, points, m)
                         if free[m] and square < r * r:
                             free[m] = _dot(normals, n, m) < -0.3 and square > 0.25 * r * r
-    return kept
+                            covered[covered_count] = m
+                            covered_count += not free[m]
+    return kept[:kept_count], covered[:covered_count]
 
 
 @compiled

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._cells import cell_list
 from .._team import Team
-from . import _scatter
+from . import _scatter, _tiles
 from ._resolution import Resolution
 from ._sizing import Sizing
 from .surface import MolecularSurface
@@ -14,6 +14,7 @@ from .surface import MolecularSurface
 _CANDIDATE_SPACING = 0.62  # at most, in units of the local spacing
 _SHELL = 1.1  # cube edges: the thickness from which centres are projected
 _DISC_RADIUS = 0.72  # gives the density of equilateral triangles with sides of the spacing
+_SLAB_WIDTH = 8.0  # Å
 _RELAXATIONS = 3
 _CREASE_JITTER = 0.02
 _SHARP_PROBE = 0.6  # of the mesh size
@@ -54,13 +55,33 @@ def crossed_cubes(surface: MolecularSurface, sizing: Sizing, team: Team) -> Cros
 
 
 def poisson_disc(
-    points: np.ndarray, normals: np.ndarray, radii: np.ndarray, turn: np.ndarray | int = 0
+    points: np.ndarray,
+    normals: np.ndarray,
+    radii: np.ndarray,
+    team: Team,
+    turn: np.ndarray | int = 0,
 ) -> np.ndarray:
-    """A mask of points no closer to each other than about their radii. Low turns go first."""
+    """A mask of points no closer to each other than about their radii. Collective.
+
+    Low turns go first. Within a turn, even slabs of space go before odd ones: slabs of one parity
+    do not affect each other, so the ranks share them.
+    """
+    kept, free = np.zeros(len(points), bool), np.ones(len(points), bool)
     if not len(points):
-        return np.zeros(0, bool)
-    order = np.argsort(_scatter.noise(points, 1)[:, 0] + turn)
-    return _scatter.thin(points, normals, radii, order, cell_list(points, 2 * radii.mean()))
+        return kept
+    cells = cell_list(points, 2 * radii.mean())
+    slabs = np.rint(points[:, 0] / max(_SLAB_WIDTH, 1.01 * radii.max())).astype(np.int64)
+    rounds = 2 * turn + (slabs & 1)
+    for number in range(rounds.min(), rounds.max() + 1):
+        rows = np.flatnonzero(free & (rounds == number))
+        if not len(rows):
+            continue
+        rows = rows[_tiles.dealt(slabs[rows], team.size) == team.rank]
+        keys = slabs[rows] + _scatter.noise(points.take(rows, axis=0), 1)[:, 0]
+        order = rows[np.argsort(keys, kind="stable")]  # ties must not depend on the rank's share
+        chosen, covered = team.join(_scatter.thin(points, normals, radii, order, cells, free))
+        kept[chosen], free[covered] = True, False
+    return kept
 
 
 def candidates(
@@ -143,7 +164,7 @@ def sample_surface(
         (*smooth, np.zeros(len(smooth[0]), int)), _creases(surface, sizing, wanted), strict=True
     )
     points, normals, spacing, turn = map(np.concatenate, columns)
-    kept = poisson_disc(points, normals, _DISC_RADIUS * spacing, turn)
+    kept = poisson_disc(points, normals, _DISC_RADIUS * spacing, team, turn)
     sample = SurfacePoints(points[kept], normals[kept], spacing[kept])
     if not kept.any():
         return sample
@@ -151,6 +172,6 @@ def sample_surface(
         sample = _relax(sample, turn[kept] == 0, surface, team)
     # Points can be pushed together in a crease.
     kept = poisson_disc(
-        sample.points, np.zeros_like(sample.normals), 0.3 * sample.spacing, turn[kept]
+        sample.points, np.zeros_like(sample.normals), 0.3 * sample.spacing, team, turn[kept]
     )
     return SurfacePoints(*(array[kept] for array in sample))

@@ -50,7 +50,7 @@ def off_seams(cells: np.ndarray, tiles: np.ndarray, nodes: int) -> np.ndarray:
 
 
 def dealt(tiles: np.ndarray, ranks: int) -> np.ndarray:
-    """A rank for each cell (m,): whole tiles, in runs of about equally many cells."""
+    """A rank for each item (m,) of these tiles: whole tiles, in runs of about equal size."""
     sample = np.sort(tiles[:: 1 + len(tiles) // (1000 * ranks)])
     keys, first, counts = np.unique(sample, return_index=True, return_counts=True)
     owners = ((2 * first + counts) * ranks // (2 * len(sample))).astype(np.int32)

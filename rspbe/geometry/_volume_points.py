@@ -43,32 +43,39 @@ def _layer(
     distance = np.sign(depth) * team.map_rows(surface._query, points)[0]
     clear = distance > np.minimum(0.3 * spacing, 0.9 * surface.reach)
     points = points[clear]
-    return points[poisson_disc(points, np.zeros_like(points), disc * spacing[clear])]
+    return points[poisson_disc(points, np.zeros_like(points), disc * spacing[clear], team)]
 
 
 def _lattice_shell(
     seeds: np.ndarray, spacing: np.ndarray, local: np.ndarray, size: float, grading: Grading
 ) -> np.ndarray:
-    """Jittered body-centred lattice points, wherever the grading asks for `size` or less."""
+    """Body-centred lattice points, wherever the grading asks for `size` or less."""
     length = grading.length * local**DEPTH_EXPONENT
     reach = length * (size * math.sqrt(_LEVEL_RATIO) / spacing - grading.first)
     # Deeper, the spacing grows as if there were no local factor, or one spot would refine it all.
     reach += (local ** (1 - DEPTH_EXPONENT) - 1) * np.maximum(reach - _LOCAL_DEPTH, 0)
     wanted = reach > _CLEARANCE * size
     edge = 2 * size / math.sqrt(3)
-    points = np.concatenate(
+    return np.concatenate(
         [
             _scatter.lattice_nodes(seeds[wanted] - shift, reach[wanted], edge) * edge + shift
             for shift in (edge / 4, -edge / 4)
         ]
     )
-    return points + _JITTER * size * (_scatter.noise(points, 3) - 0.5)
 
 
 def _with_room(
-    surface: _Surface, side: int, size: float, placed: np.ndarray, cells: CellList, new: np.ndarray
+    surface: _Surface,
+    side: int,
+    size: float,
+    ball: tuple[np.ndarray, float],
+    placed: np.ndarray,
+    cells: CellList,
+    new: np.ndarray,
 ) -> np.ndarray:
-    """Those of the `new` points that are on this side, and clear of the surface and all others."""
+    """Jitter `new` points; keep those in the ball, on this side, and clear of all that is there."""
+    new = new + _JITTER * size * (_scatter.noise(new, 3) - 0.5)
+    new = new[np.linalg.norm(new - ball[0], axis=1) < ball[1]]
     new = new[_scatter.is_clear(new, _CLEARANCE * size, placed, cells)]
     return new[side * surface._query(new)[0] > min(0.4 * size, 0.9 * surface.reach)]
 
@@ -87,6 +94,7 @@ def fill_volume(
     outer_size = mesh_size * (outer.first + layout.radius / outer.length)
     boundary_count = int(np.clip(30 * (layout.radius / outer_size) ** 2, 80, 4000))
     boundary_spacing = layout.radius * math.sqrt(14.5 / boundary_count)
+    ball = layout.centre, layout.radius - 0.6 * boundary_spacing
     groups = [
         (sample.points, SURFACE),
         (_layer(sample, surface, -0.55, 0.9, team), INSIDE),
@@ -104,10 +112,9 @@ def fill_volume(
         placed = np.concatenate([points for points, _ in groups])
         cells = cell_list(placed, 2 * _CLEARANCE * size)
         for side, grading in [(INSIDE, inner), (OUTSIDE, outer)]:
-            accept = functools.partial(_with_room, surface, side, size, placed, cells)
+            accept = functools.partial(_with_room, surface, side, size, ball, placed, cells)
             points = _lattice_shell(seeds, spacing, local, size, grading)
-            room = layout.radius - np.linalg.norm(points - layout.centre, axis=1)
-            groups.append((team.map_rows(accept, points[room > 0.6 * boundary_spacing]), side))
+            groups.append((team.map_rows(accept, points), side))
     groups.append((layout.centre + layout.radius * sphere_directions(boundary_count), BOUNDARY))
     sides = np.concatenate([np.full(len(points), side, np.int8) for points, side in groups])
     return np.concatenate([points for points, _ in groups]), sides

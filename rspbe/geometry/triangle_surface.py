@@ -96,7 +96,7 @@ class TriangleSurface:
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         normals[self.encloses(centres + 1e-6 * self.reach * normals)] *= -1
         spacing = 0.8 * np.maximum(self._lengths, self.reach)
-        kept = poisson_disc(centres, normals, 0.7 * spacing)
+        kept = poisson_disc(centres, normals, 0.7 * spacing, Team())
         return SurfacePoints(centres[kept], normals[kept], spacing[kept])
 
     def _subdivided(self, spacing: Callable[[np.ndarray], np.ndarray]) -> TriangleSurface:
