@@ -88,6 +88,11 @@ assert (np.linalg.norm(dolfinx.mesh.compute_midpoints(mesh, 2, outer), axis=1) >
     assert run.returncode == 0, run.stderr
 
 
+def test_ranks_with_little_or_none_of_the_surface():
+    (one,), (five,) = (records("solve", ION, "--mesh-size", 2, "-n", n) for n in (1, 5))
+    assert five["solvation_energy"] == pytest.approx(one["solvation_energy"], rel=1e-5)
+
+
 def test_a_mesh_across_tiles_is_sound_and_the_same_on_three_ranks():
     """Eight tiles meet at the origin. At probe 0, many cells fold as their edges bend."""
     script = f"""

@@ -84,18 +84,15 @@ class Faces:
         """The owned nodes on the surface, and CG for its mass matrix on these alone."""
         present = np.bincount(self.triangles.ravel(), minlength=self._node_count).astype(float)
         owned = self._space.dofmap.index_map.size_local
-        triangles_at = accumulated(self._space, present)[:owned]
-        rows = np.flatnonzero(triangles_at)
-        numbers, total = np.zeros(self._node_count), self.comm.allreduce(len(rows))
+        rows = np.flatnonzero(accumulated(self._space, present)[:owned])
+        numbers = np.zeros(self._node_count)
         numbers[rows] = (self.comm.exscan(len(rows)) or 0) + np.arange(len(rows))
         index = accumulated(self._space, numbers)[self.triangles].astype(PETSc.IntType)
-        most = (5 * triangles_at[rows] + 1).astype(PETSc.IntType)
-        room = np.minimum(most, len(rows)), np.minimum(most, total - len(rows))
-        sizes = ((len(rows), total),) * 2
-        matrix = PETSc.Mat().createAIJ(sizes, nnz=room if len(rows) else 0, comm=self.comm)
-        if len(index):
-            matrix.setValuesRCV(index, index, self.mass_blocks(), addv=True)
-        matrix.assemble()
+        matrix = PETSc.Mat().create(self.comm)
+        matrix.setSizes(((len(rows), None),) * 2)
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(index.repeat(6, axis=1).ravel(), np.tile(index, 6).ravel())
+        matrix.setValuesCOO(self.mass_blocks().ravel())
         solver = PETSc.KSP().create(self.comm)
         solver.setOperators(matrix)
         solver.setType("cg")
