@@ -99,14 +99,12 @@ class Team:
         self, function: Callable[[], Any], rank: int, meanwhile: Callable[[], object]
     ) -> Any:
         """One rank calls `function`, and the others `meanwhile`. Rank 0 alone gets the result."""
+        result = self.together(function if self.rank == rank else meanwhile)
+        if self.rank == 0:
+            return result if rank == 0 else self._unlimited().recv(None, rank, _DELEGATE_TAG)
         if self.rank == rank:
-            result = self.together(function)
-            if rank == 0:
-                return result
             self._unlimited().send(result, 0, _DELEGATE_TAG)
-            return None
-        self.together(meanwhile)
-        return self._unlimited().recv(None, rank, _DELEGATE_TAG) if rank and not self.rank else None
+        return None
 
     def _unlimited(self) -> Any:
         """The communicator, for messages that may exceed 2 GB."""

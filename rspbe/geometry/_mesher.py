@@ -84,6 +84,7 @@ class Mesher:
         with stage("tetrahedra"):
             raw = team.delegate(lambda: self._delaunay(*vertices), team.last, meanwhile)
             mesh = team.delegate(lambda: self._repaired(*raw), 0, meanwhile)
+            raw = None  # free the unrepaired cells before curving
         with stage("curving"):
             curve(mesh, self.surface, team)
         return mesh
