@@ -16,9 +16,9 @@ from pathlib import Path
 import harness
 
 import rspbe
+from rspbe._runtime.mpi import communicator
 from rspbe.fem._jumps import surface_tensor
 from rspbe.fem._problem import Problem
-from rspbe.workflows._world import communicator
 
 ACHBP = harness.APBS_EXAMPLES / "misc/achbp.pqr"
 MEDIUM = harness.APBS_EXAMPLES / "bem/test_proteins/1a63.pqr"

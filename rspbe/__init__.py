@@ -8,9 +8,9 @@ Names are imported on first use, so importing rspbe loads neither DOLFINx nor MP
 
 from typing import TYPE_CHECKING
 
-from ._lazy import lazy_exports
-from ._version import __version__
-from .errors import (
+from rspbe._runtime.lazy import lazy_exports
+from rspbe._version import __version__
+from rspbe.errors import (
     ComputationError,
     ConvergenceError,
     Error,
@@ -20,19 +20,19 @@ from .errors import (
     RspbeWarning,
     ToleranceError,
 )
-from .model import Model
+from rspbe.model import Model
 
 if TYPE_CHECKING:
-    from .io import read, read_frames, read_mesh, read_surface, write, write_map, write_mesh
-    from .molecule import Labels, Molecule
-    from .particles import CoulombPotential, YukawaPotential
-    from .workflows.binding import bind, scan_binding
-    from .workflows.cost import Estimate, estimate
-    from .workflows.frames import Average, Frame, solve_frames
-    from .workflows.meshing import make_mesh
-    from .workflows.result import Binding, Result
-    from .workflows.solution import Solution
-    from .workflows.solvation import Solver, scan, solve
+    from rspbe.io import read, read_frames, read_mesh, read_surface, write, write_map, write_mesh
+    from rspbe.molecule import Labels, Molecule
+    from rspbe.particles import CoulombPotential, YukawaPotential
+    from rspbe.workflows.binding import bind, scan_binding
+    from rspbe.workflows.cost import Estimate, estimate
+    from rspbe.workflows.frames import Average, Frame, solve_frames
+    from rspbe.workflows.meshing import make_mesh
+    from rspbe.workflows.result import Binding, Result
+    from rspbe.workflows.solution import Solution
+    from rspbe.workflows.solvation import Solver, scan, solve
 
 __all__ = [
     "Average", "Binding", "ComputationError", "ConvergenceError", "CoulombPotential", "Error",

@@ -1,3 +1,3 @@
-from .cli import run_and_exit
+from rspbe.cli import run_and_exit
 
 run_and_exit()

@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import units
-from ._numbers import number, positive
-from .errors import InputError
+from rspbe import units
+from rspbe._runtime.scalars import number, positive
+from rspbe.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

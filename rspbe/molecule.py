@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _limits
-from ._checks import coincident_pair, finite_array
-from .errors import InputError
+from rspbe._runtime import limits
+from rspbe._runtime.arrays import coincident_pair, finite_array
+from rspbe.errors import InputError
 
 _WATERS = ("HOH", "WAT", "H2O", "SOL", "DOD", "SPC", "TIP", "TIP3", "TIP4", "TP3", "T3P")
 _IONS = ("NA", "NA+", "SOD", "K", "K+", "POT", "CL", "CL-", "CLA")
@@ -98,23 +98,23 @@ class Molecule:
         self._check_ranges()
 
     def _check_ranges(self) -> None:
-        if not 0 < len(self) <= _limits.MAX_ATOMS:
-            raise self._error(f"a molecule has 1 to {_limits.MAX_ATOMS:,} atoms, not {len(self):,}")
+        if not 0 < len(self) <= limits.MAX_ATOMS:
+            raise self._error(f"a molecule has 1 to {limits.MAX_ATOMS:,} atoms, not {len(self):,}")
         if any(column.shape != (len(self),) for column in self.labels._columns()):
             raise self._error(f"every array of labels must have shape ({len(self)},)")
         for faulty, fault in [
             (self.radii < 0, "a negative radius"),
-            (self.radii > _limits.MAX_RADIUS, f"a radius above {_limits.MAX_RADIUS:g} Å"),
-            (abs(self.charges) > _limits.MAX_CHARGE, f"a charge above {_limits.MAX_CHARGE:g} e"),
+            (self.radii > limits.MAX_RADIUS, f"a radius above {limits.MAX_RADIUS:g} Å"),
+            (abs(self.charges) > limits.MAX_CHARGE, f"a charge above {limits.MAX_CHARGE:g} e"),
             (
-                (abs(self.positions) > _limits.MAX_COORDINATE).any(axis=1),
-                f"a coordinate beyond the limit of {_limits.MAX_COORDINATE:g} Å",
+                (abs(self.positions) > limits.MAX_COORDINATE).any(axis=1),
+                f"a coordinate beyond the limit of {limits.MAX_COORDINATE:g} Å",
             ),
         ]:
             if faulty.any():
                 raise self._error(f"{self.describe_atom(int(faulty.argmax()))} has {fault}")
-        if (extent := np.ptp(self.positions, axis=0).max()) > _limits.MAX_EXTENT:
-            raise self._error(f"the atoms span {extent:g} Å; the limit is {_limits.MAX_EXTENT:g} Å")
+        if (extent := np.ptp(self.positions, axis=0).max()) > limits.MAX_EXTENT:
+            raise self._error(f"the atoms span {extent:g} Å; the limit is {limits.MAX_EXTENT:g} Å")
 
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.source}: {message}" if self.source else message)

@@ -2,7 +2,7 @@
 
 import math
 
-from .errors import InputError
+from rspbe.errors import InputError
 
 # CODATA 2022, spelled out because importing scipy.constants costs a tenth of a small solve.
 # The tests compare them with SciPy's.

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from support import COMMAND, EXAMPLES, command, execute, pqr_text, records, relative_error
 
 import rspbe
-from rspbe.io._deck import read_deck
-from rspbe.io._deck_meaning import interpret
+from rspbe.io.apbs.meaning import interpret
+from rspbe.io.apbs.syntax import read_deck
 
 BORN = (EXAMPLES / "born.in").read_text()
 PHYSICS = "lpbe bcfl sdh pdie 2 sdie 78 temp 310 srfm smol srad 1.4"

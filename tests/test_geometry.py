@@ -4,7 +4,7 @@ from scipy.spatial import KDTree
 from support import directions, sphere
 
 import rspbe
-from rspbe._team import Team
+from rspbe._runtime.parallel import Team
 from rspbe.geometry import MolecularSurface, TaggedMesh
 from rspbe.geometry._surface_points import poisson_disc
 from rspbe.geometry.surface import sphere_directions

@@ -7,7 +7,7 @@ import pytest
 from support import COMMAND, EXAMPLES, assert_fails, command, execute
 
 import rspbe
-from rspbe._cache import cache_folder
+from rspbe._runtime.cache import cache_folder
 
 ION = EXAMPLES / "ion.pqr"
 
@@ -33,8 +33,8 @@ sys.exit(rspbe.cli.main())
 def test_ctrl_c_while_writing_leaves_the_old_file(here):
     script = """
 import os, signal, sys, rspbe.cli
-from rspbe.io import _maps
-_maps._write_values = lambda *arguments: os.kill(os.getpid(), signal.SIGINT)
+from rspbe.io import maps
+maps._write_values = lambda *arguments: os.kill(os.getpid(), signal.SIGINT)
 sys.exit(rspbe.cli.main())
 """
     (here / "old.dx").write_text("old")

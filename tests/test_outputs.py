@@ -13,7 +13,7 @@ from matplotlib.image import imread
 from support import execute, relative_error, sphere
 
 import rspbe
-from rspbe.io._tables import read_points
+from rspbe.io.tables import read_points
 
 ARGUMENTS = 3, [(1.1, 0.3, -0.2)], [-2]
 BOX = [[-6, -4.5, -3], [5, 6, 7]]

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from support import DATA, pqr_text
 
 import rspbe
-from rspbe import _limits
-from rspbe.io._pqr_line import parse_atom
-from rspbe.io._pqr_plain import plain_columns
+from rspbe._runtime import limits
+from rspbe.io.pqr._line import parse_atom
+from rspbe.io.pqr._plain import plain_columns
 
 DIALECTS = json.loads((DATA / "pqr-dialects" / "expected.json").read_text())
 BROKEN = json.loads((DATA / "pqr-broken" / "expected.json").read_text())
@@ -150,8 +150,8 @@ def test_warnings(tmp_path):
 
 
 def test_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(_limits, "MAX_FILE_BYTES", 2**20)
-    monkeypatch.setattr(_limits, "MAX_ATOMS", 5)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MAX_ATOMS", 5)
     for content, cause in [
         (gzip.compress(b"\n" * 2**21), "larger than the limit"),
         ("REMARK " + "x" * 20_000, "line 1.*longer"),

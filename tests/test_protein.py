@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from support import relative_error
 
 import rspbe
-from rspbe._cells import bounding_box
+from rspbe._runtime.cell_lists import bounding_box
 from rspbe.fem import _jumps
 from rspbe.tensor import KernelSum
 

@@ -9,13 +9,14 @@ from support import execute, sphere
 
 import rspbe
 from rspbe import Model
-from rspbe._team import Team
+from rspbe._runtime import mpi
+from rspbe._runtime.parallel import Team
 from rspbe.fem._domain import Domain
 from rspbe.fem._indicator import gradient_misfits
 from rspbe.geometry import TaggedMesh
 from rspbe.geometry._mesher import Mesher
 from rspbe.geometry._resolution import CubeValues, Resolution, cubes_at, with_neighbours
-from rspbe.workflows import _error_map, _refinement, _world, cost
+from rspbe.workflows import _error_map, _refinement, cost
 from rspbe.workflows._estimate import assess
 
 
@@ -31,7 +32,7 @@ def test_cube_values_interpolate_a_plane():
 def test_a_quadratic_on_each_side_has_no_misfit():
     curved = rspbe.make_mesh(sphere(2), mesh_size=0.8)
     flat = TaggedMesh.from_arrays(curved.nodes, curved.cells[:, :4], curved.inside)
-    domain = Domain(flat, _world.communicator())
+    domain = Domain(flat, mpi.communicator())
     x, y, z = domain.nodes.T / 30
     exact, cubic = gradient_misfits(domain, x * y, x - z**2), gradient_misfits(domain, x**3, z**3)
     for side in (domain.inside, ~domain.inside):

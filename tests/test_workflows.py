@@ -11,8 +11,9 @@ from support import sphere
 
 import rspbe
 from rspbe import Model
-from rspbe._team import Team
-from rspbe.workflows import _difference, _memory, cost
+from rspbe._runtime import memory
+from rspbe._runtime.parallel import Team
+from rspbe.workflows import _difference, cost
 
 
 def ion(x, charge, radius=2.0):
@@ -154,7 +155,7 @@ def test_container_limits_count(tmp_path, membership, files):
     for name, content in {"cgroup": membership, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    assert _memory.available_memory(1, tmp_path / "cgroup", tmp_path) == 700
+    assert memory.available_memory(1, tmp_path / "cgroup", tmp_path) == 700
 
 
 def test_the_estimate_knows_the_size_of_the_mesh(protein, solved_protein):

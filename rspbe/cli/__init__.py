@@ -9,12 +9,12 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .. import _atomic, _progress
-from .._cache import cache_folder
-from .._launcher import launched_ranks
-from ..errors import RspbeWarning
-from . import _arguments, _failure
-from ._console import Console, orderly_interrupts
+from rspbe._runtime import files, progress
+from rspbe._runtime.cache import cache_folder
+from rspbe._runtime.launcher import launched_ranks
+from rspbe.cli import _arguments, _failure
+from rspbe.cli._console import Console, orderly_interrupts
+from rspbe.errors import RspbeWarning
 
 _INTERRUPTED = 130
 _SERIAL_COMMANDS = ("info", "coulomb")
@@ -34,20 +34,20 @@ def _prepare_process(arguments: Namespace) -> None:
 
 
 def _run(arguments: Namespace, comm: Any, console: Console) -> int:
-    from .._team import Team
+    from rspbe._runtime.parallel import Team
 
     if arguments.command == "solve":
-        from ._solve import run
+        from rspbe.cli._solve import run
     elif arguments.command == "apbs":
-        from ._apbs import run
+        from rspbe.cli._apbs import run
     else:
-        from . import _commands
+        from rspbe.cli import _commands
 
         run = getattr(_commands, arguments.command)
     gc.freeze()  # so that no collection walks through all that was imported
-    _progress.observer.set(console.show_stage)
-    _progress.compilation_listeners.append(console.compiling)
-    with _progress.timed() as console.timings:
+    progress.observer.set(console.show_stage)
+    progress.compilation_listeners.append(console.compiling)
+    with progress.timed() as console.timings:
         return run(arguments, Team(comm), console)
 
 
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Python's own handler would wait until a long call into PETSc or gmsh returns.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     warnings.simplefilter("ignore", RspbeWarning)  # the console shows them
-    _atomic.while_writing = orderly_interrupts
+    files.while_writing = orderly_interrupts
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
     words, console, channel = list(sys.argv[1:] if argv is None else argv), Console(), None
@@ -67,13 +67,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         if serial and not console.speaks:
             return 0
         if not serial:
-            from . import _launch
+            from rspbe.cli import _launch
 
             if _launch.is_needed(arguments.ranks):
                 return _launch.relaunch(words, arguments.ranks)
             _launch.restore_standard_input()
         if not serial and (arguments.command != "mesh" or launched_ranks() > 1):
-            from ..workflows._world import communicator
+            from rspbe._runtime.mpi import communicator
 
             comm = communicator()
             console.speaks, channel = comm.rank == 0, comm.Dup() if comm.size > 1 else None

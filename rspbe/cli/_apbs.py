@@ -6,19 +6,19 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from .._team import Team
-from .._version import __version__
-from ..io._deck import Print, read_deck
-from ..io._deck_meaning import Calculation, interpret, is_uniform
-from ..io._maps import write_map
-from ..io._outputs import map_title, write_maps
-from ..model import Model
-from ..molecule import Molecule
-from ..particles import CoulombPotential
-from ..workflows._difference import Difference, Term
-from ..workflows._simple_terms import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
-from ..workflows.solvation import solve
-from ._console import Console
+from rspbe._runtime.parallel import Team
+from rspbe._version import __version__
+from rspbe.cli._console import Console
+from rspbe.io.apbs.meaning import Calculation, interpret, is_uniform
+from rspbe.io.apbs.syntax import Print, read_deck
+from rspbe.io.maps import write_map
+from rspbe.io.outputs import map_title, write_maps
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.particles import CoulombPotential
+from rspbe.workflows._difference import Difference, Term
+from rspbe.workflows._simple_terms import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
+from rspbe.workflows.solvation import solve
 
 _SELF_ENERGY = (
     "the charges' self-energies do not cancel in '{}'. APBS's value then holds a term that depends "

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._version import __version__
-from ..errors import InputError
-from ..model import Model
-from ..units import ENERGY_UNITS
+from rspbe._version import __version__
+from rspbe.errors import InputError
+from rspbe.model import Model
+from rspbe.units import ENERGY_UNITS
 
 _FILES = "PQR, PDB or mmCIF, gzipped or not; - is PQR on standard input"
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import io, units
-from .._progress import stage, timed
-from .._team import Team
-from ..errors import InputError
-from ..io._pqr import write_pqr
-from ..io._wording import molecule_text
-from ..particles import CoulombPotential
-from . import _common
-from ._console import Console, table
-from ._results import full_text, line_text
+from rspbe import io, units
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage, timed
+from rspbe.cli import _common
+from rspbe.cli._console import Console, table
+from rspbe.cli._results import full_text, line_text
+from rspbe.errors import InputError
+from rspbe.io.pqr.files import write_pqr
+from rspbe.io.report.wording import molecule_text
+from rspbe.particles import CoulombPotential
 
 
 def bind(arguments: Namespace, team: Team, console: Console) -> int:
-    from ..workflows import binding
+    from rspbe.workflows import binding
 
     models = _common.models(arguments)
     if (len(arguments.files) == 1) != (arguments.chains is not None):
@@ -60,7 +60,7 @@ def coulomb(arguments: Namespace, _: Team, console: Console) -> int:
             if path.lower().endswith(".pqr"):
                 write_pqr(path, molecule)
             else:
-                from ..io._tables import write_forces
+                from rspbe.io.tables import write_forces
 
                 write_forces(path, molecule, forces, unit)
         if number == 2 and arguments.output:
@@ -85,9 +85,9 @@ def coulomb(arguments: Namespace, _: Team, console: Console) -> int:
 
 
 def mesh(arguments: Namespace, team: Team, console: Console) -> int:
-    from ..io._meshes import MESH_ENDINGS
-    from ..workflows._inputs import widest_cloud
-    from ..workflows.meshing import make_mesh
+    from rspbe.io.meshes import MESH_ENDINGS
+    from rspbe.workflows._inputs import widest_cloud
+    from rspbe.workflows.meshing import make_mesh
 
     model = widest_cloud(_common.models(arguments))
     if not arguments.output:
@@ -111,8 +111,8 @@ def mesh(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def info(arguments: Namespace, _: Team, console: Console) -> int:
-    from ..workflows._memory import available_memory
-    from ..workflows.cost import estimate
+    from rspbe._runtime.memory import available_memory
+    from rspbe.workflows.cost import estimate
 
     model, ranks = _common.models(arguments)[0], arguments.planned_ranks
     _common.check_outputs(arguments, (".pqr",))

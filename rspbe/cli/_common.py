@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import fields, replace
 from typing import Any
 
-from .._progress import stage
-from .._version import __version__
-from ..errors import InputError
-from ..io._molecules import first_frame, frames_or_errors
-from ..model import Model
-from ..molecule import Molecule
+from rspbe._runtime.progress import stage
+from rspbe._version import __version__
+from rspbe.errors import InputError
+from rspbe.io.molecules import first_frame, frames_or_errors
+from rspbe.model import Model
+from rspbe.molecule import Molecule
 
 
 def models(arguments: Namespace) -> list[Model]:
@@ -40,7 +40,7 @@ def input_files(arguments: Namespace) -> list[Any]:
     if str(mesh := getattr(arguments, "mesh", "")).lower().endswith(".xdmf"):
         found.append(f"{mesh[:-5]}.h5")
     if surface := getattr(arguments, "surface", None):
-        from ..io._surfaces import companions
+        from rspbe.io.surfaces import companions
 
         found += companions(surface)
     return list(filter(None, found))
@@ -48,7 +48,7 @@ def input_files(arguments: Namespace) -> list[Any]:
 
 def check_outputs(arguments: Namespace, endings: tuple[str, ...]) -> None:
     if arguments.output:
-        from ..io._outputs import check_outputs as check
+        from rspbe.io.outputs import check_outputs as check
 
         check(arguments.output, endings, input_files(arguments))
 

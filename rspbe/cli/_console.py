@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from .._launcher import launched_rank
+from rspbe._runtime.launcher import launched_rank
 
 TERMINAL_VARIABLE = "RSPBE_PROGRESS"
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)

@@ -6,8 +6,8 @@ import time
 import traceback
 from typing import Any
 
-from ..errors import Error, InputError
-from ._console import Console
+from rspbe.cli._console import Console
+from rspbe.errors import Error, InputError
 
 _PATIENCE = 2.0  # seconds that a rank waits to learn whether the others failed too
 

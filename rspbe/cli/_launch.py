@@ -11,9 +11,9 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._launcher import available_cores, launched_ranks
-from ..errors import ComputationError, InputError
-from ._console import TERMINAL_VARIABLE, orderly_interrupts
+from rspbe._runtime.launcher import available_cores, launched_ranks
+from rspbe.cli._console import TERMINAL_VARIABLE, orderly_interrupts
+from rspbe.errors import ComputationError, InputError
 
 _INPUT_VARIABLE = "RSPBE_STANDARD_INPUT"
 
@@ -80,7 +80,7 @@ def relaunch(argv: Sequence[str], ranks: int) -> int:
     command = [_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "rspbe", *argv]
     with orderly_interrupts(), tempfile.NamedTemporaryFile(prefix="rspbe-") as piped:
         if "-" in argv:  # mpiexec forwards only small amounts of standard input
-            from ..io._text import open_bytes
+            from rspbe._runtime.text import open_bytes
 
             with open_bytes("-") as stream:
                 shutil.copyfileobj(stream, piped)

@@ -1,7 +1,14 @@
 """Results as text for the terminal."""
 
-from ..io._wording import Record, decimals, detail_rows, energy_rows, energy_text, molecule_text
-from ._console import table
+from rspbe.cli._console import table
+from rspbe.io.report.wording import (
+    Record,
+    decimals,
+    detail_rows,
+    energy_rows,
+    energy_text,
+    molecule_text,
+)
 
 
 def full_text(record: Record, title: str) -> str:

@@ -12,24 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from .. import io
-from .._atomic import check_output
-from .._progress import stage, timed
-from .._team import Team
-from ..errors import InputError
-from ..io import _journal
-from ..io._wording import model_text, molecule_text
-from ..model import Model
-from ..molecule import Molecule
-from ..workflows._inputs import widest_cloud
-from ..workflows._world import start_petsc
-from ..workflows.cost import checked_tolerance
-from ..workflows.frames import Average, map_frames
-from ..workflows.solvation import Solver
-from . import _common
-from ._console import Console
-from ._failure import exit_status
-from ._results import extras_text, full_text, line_text
+from rspbe import io
+from rspbe._runtime.files import check_output
+from rspbe._runtime.mpi import start_petsc
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage, timed
+from rspbe.cli import _common
+from rspbe.cli._console import Console
+from rspbe.cli._failure import exit_status
+from rspbe.cli._results import extras_text, full_text, line_text
+from rspbe.errors import InputError
+from rspbe.io import checkpoint
+from rspbe.io.report.wording import model_text, molecule_text
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.workflows._inputs import widest_cloud
+from rspbe.workflows.cost import checked_tolerance
+from rspbe.workflows.frames import Average, map_frames
+from rspbe.workflows.solvation import Solver
 
 type _Record = dict[str, Any]
 
@@ -66,8 +66,8 @@ class _Job:
             check_output(arguments.resume, [*others, *arguments.files])
         if not (arguments.output or arguments.points):
             return None
-        from ..io._outputs import ENDINGS
-        from ..io._tables import read_points
+        from rspbe.io.outputs import ENDINGS
+        from rspbe.io.tables import read_points
 
         _common.check_outputs(arguments, ENDINGS)
         if not arguments.points and any(
@@ -88,7 +88,7 @@ class _Job:
         defaults = asdict(Model()).items()
         models = [dict(asdict(model).items() - defaults) for model in self.models]
         settings = [arguments.tol, arguments.mesh_size, arguments.unit, *models]
-        return _journal.frame_key(
+        return checkpoint.frame_key(
             molecule, [*settings, None if points is None else points.tolist()]
         )
 
@@ -111,34 +111,34 @@ class _Job:
             yield record | {"timings": {name: round(t, 4) for name, t in timings.items()}}
 
     def _check_files(self, molecule: Molecule, paths: list[list[str]]) -> None:
-        from ..io import _outputs
+        from rspbe.io import outputs
 
         files = list(chain.from_iterable(paths))
-        _outputs.check_outputs(files, _outputs.ENDINGS, _common.input_files(self.arguments))
-        if any(path.lower().endswith(_outputs.MAP_ENDINGS) for path in files):
-            _outputs.map_grid(molecule, self.arguments.map_spacing, self.arguments.map_box)
+        outputs.check_outputs(files, outputs.ENDINGS, _common.input_files(self.arguments))
+        if any(path.lower().endswith(outputs.MAP_ENDINGS) for path in files):
+            outputs.map_grid(molecule, self.arguments.map_spacing, self.arguments.map_box)
 
     @stage("output")
     def _write(self, solution: Any, files: list[str], team: Team) -> _Record:
-        from ..io import _outputs, _tables
+        from rspbe.io import outputs, tables
 
         arguments, points, record = self.arguments, self._points, dict[str, Any]()
-        if maps := [path for path in files if path.lower().endswith(_outputs.MAP_ENDINGS)]:
-            grid = _outputs.map_grid(solution.molecule, arguments.map_spacing, arguments.map_box)
-            _outputs.write_maps(maps, solution, grid, arguments.map_potential)
-        tables = [path for path in files if path.lower().endswith(".points.csv")]
+        if maps := [path for path in files if path.lower().endswith(outputs.MAP_ENDINGS)]:
+            grid = outputs.map_grid(solution.molecule, arguments.map_spacing, arguments.map_box)
+            outputs.write_maps(maps, solution, grid, arguments.map_potential)
+        point_files = [path for path in files if path.lower().endswith(".points.csv")]
         if points is not None:
             rows = solution._evaluate(points, arguments.map_potential) * [1, -1, -1, -1]
-            for path in tables:
-                team.on_root(partial(_tables.write_points, path, points, rows))
-            if not tables:
+            for path in point_files:
+                team.on_root(partial(tables.write_points, path, points, rows))
+            if not point_files:
                 record["points"] = [
                     {"position": point, "potential": row[0], "field": row[1:]}
                     for point, row in zip(points.tolist(), rows.tolist(), strict=True)
                 ]
         for path in files:
-            if path not in maps + tables:
-                _outputs.write(path, solution, unit=arguments.unit)
+            if path not in maps + point_files:
+                outputs.write(path, solution, unit=arguments.unit)
         return record | {"files": files}
 
 
@@ -158,7 +158,7 @@ def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> i
     arguments, journal, scan = job.arguments, job.arguments.resume, len(job.models) > 1
     if arguments.mesh or arguments.surface:
         raise InputError("--mesh and --surface fit one structure, not several frames or --resume")
-    finished = team.from_root(lambda: _journal.open_journal(journal)) if journal else {}
+    finished = team.from_root(lambda: checkpoint.open_journal(journal)) if journal else {}
 
     def work(number: int, molecule: Molecule, comm: Any) -> list[_Record]:
         key, files = job.key(molecule), list(chain.from_iterable(job.paths(number)))
@@ -166,7 +166,7 @@ def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> i
             return [record | {"file": molecule.source} for record in finished[key]]
         records = list(job.records(molecule, comm, number))
         if journal:
-            Team(comm).on_root(lambda: _journal.record_frame(journal, key, records))
+            Team(comm).on_root(lambda: checkpoint.record_frame(journal, key, records))
         return records
 
     averages, status, failed = defaultdict[int, Average](Average), 0, list[int]()

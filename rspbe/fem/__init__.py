@@ -2,6 +2,6 @@
 
 from mpi4py import MPI  # noqa: F401  (DOLFINx's libraries need MPI's loaded first)
 
-from .interface import Forms, InterfaceData, interface_data
+from rspbe.fem.interface import Forms, InterfaceData, interface_data
 
 __all__ = ["Forms", "InterfaceData", "interface_data"]

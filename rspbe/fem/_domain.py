@@ -17,8 +17,8 @@ from dolfinx import mesh as dmesh
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from .._team import map_rows
-from ..geometry.mesh import MOLECULE, SOLVENT, TaggedMesh
+from rspbe._runtime.parallel import map_rows
+from rspbe.geometry.mesh import MOLECULE, SOLVENT, TaggedMesh
 
 P2 = basix.ufl.element("Lagrange", "tetrahedron", 2)
 P2_GEOMETRY = basix.ufl.element("Lagrange", "tetrahedron", 2, shape=(3,))

@@ -7,9 +7,9 @@ import basix
 import numpy as np
 from petsc4py import PETSc
 
-from .._jit import vectorised
-from ..errors import ConvergenceError
-from ._domain import accumulated
+from rspbe._runtime.jit import vectorised
+from rspbe.errors import ConvergenceError
+from rspbe.fem._domain import accumulated
 
 
 @functools.cache

@@ -7,9 +7,9 @@ each cell's own (Zienkiewicz and Zhu's recovery).
 import basix
 import numpy as np
 
-from .._jit import vectorised
-from .._team import map_rows
-from ._domain import P2, Domain, accumulated
+from rspbe._runtime.jit import vectorised
+from rspbe._runtime.parallel import map_rows
+from rspbe.fem._domain import P2, Domain, accumulated
 
 _POINTS, _WEIGHTS = basix.make_quadrature(basix.CellType.tetrahedron, 2)
 _TABLE = np.ascontiguousarray(P2.basix_element.tabulate(1, _POINTS)[1:, ..., 0])

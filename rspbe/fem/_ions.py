@@ -6,13 +6,13 @@ import dolfinx.fem.petsc
 import numpy as np
 from dolfinx import cpp, fem
 
-from .. import units
-from .._jit import vectorised
-from .._team import map_rows
-from ..geometry.surface import InflatedBalls
-from ..model import Model
-from ._domain import P2, Domain, accumulated, space_with_dofmap
-from ._kernels import ION_ELEMENT, ION_POINTS, ION_WEIGHTS, ion_form
+from rspbe import units
+from rspbe._runtime.jit import vectorised
+from rspbe._runtime.parallel import map_rows
+from rspbe.fem._domain import P2, Domain, accumulated, space_with_dofmap
+from rspbe.fem._kernels import ION_ELEMENT, ION_POINTS, ION_WEIGHTS, ion_form
+from rspbe.geometry.surface import InflatedBalls
+from rspbe.model import Model
 
 _TABLE = np.ascontiguousarray(P2.basix_element.tabulate(1, ION_POINTS)[..., 0])
 _BASIS = _TABLE[0]

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._cells import bounding_box, closest_distance
-from .._progress import stage
-from .._team import Team
-from ..errors import MeshError
-from ..model import Model
-from ..molecule import Molecule
-from ..tensor import kernels
-from ..tensor.kernel_sum import KernelSum
-from ._faces import Faces
+from rspbe._runtime.cell_lists import bounding_box, closest_distance
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.errors import MeshError
+from rspbe.fem._faces import Faces
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.tensor import kernels
+from rspbe.tensor.kernel_sum import KernelSum
 
 _GAUSS_TOLERANCE = 0.01  # of √Σz²
 _DIPOLE_LENGTH = 0.01  # of sigma

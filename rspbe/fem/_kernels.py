@@ -13,10 +13,10 @@ from dolfinx import fem
 from llvmlite.binding import get_host_cpu_name
 from mpi4py import MPI
 
-from .._cache import cache_folder, locked
-from .._progress import compiling, stage
-from ..errors import ComputationError
-from ._domain import P2, P2_GEOMETRY, Domain
+from rspbe._runtime.cache import cache_folder, locked
+from rspbe._runtime.progress import compiling, stage
+from rspbe.errors import ComputationError
+from rspbe.fem._domain import P2, P2_GEOMETRY, Domain
 
 ION_POINTS, ION_WEIGHTS = basix.make_quadrature(basix.CellType.tetrahedron, 4)
 ION_ELEMENT = basix.ufl.quadrature_element("tetrahedron", points=ION_POINTS, weights=ION_WEIGHTS)

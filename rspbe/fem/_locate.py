@@ -7,11 +7,11 @@ mesh, so a few points are cheap, and millions cost a fraction of a microsecond e
 import numpy as np
 from mpi4py import MPI
 
-from .._cells import bounding_box
-from .._jit import inlined, vectorised
-from .._team import map_rows
-from ..geometry._topology import EDGES, group
-from ._domain import Domain
+from rspbe._runtime.cell_lists import bounding_box
+from rspbe._runtime.jit import inlined, vectorised
+from rspbe._runtime.parallel import map_rows
+from rspbe.fem._domain import Domain
+from rspbe.geometry._topology import EDGES, group
 
 VALUE, GRADIENT, INSIDE, _DEPTH = 0, slice(1, 4), 4, 5
 _SLACK = 1e-3  # barycentric

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..errors import ConvergenceError, InputError
-from ._domain import Domain
+from rspbe.errors import ConvergenceError, InputError
+from rspbe.fem._domain import Domain
 
 _DEFAULTS = {
     "ksp_type": "cg",

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .. import units
-from .._team import Team, map_rows
-from ..errors import ConvergenceError
-from ..model import Model
-from . import _multigrid
-from ._domain import ghosted
-from ._ions import LARGEST_EXPONENT, boltzmann, charge_terms
-from ._system import System
+from rspbe import units
+from rspbe._runtime.parallel import Team, map_rows
+from rspbe.errors import ConvergenceError
+from rspbe.fem import _multigrid
+from rspbe.fem._domain import ghosted
+from rspbe.fem._ions import LARGEST_EXPONENT, boltzmann, charge_terms
+from rspbe.fem._system import System
+from rspbe.model import Model
 
 _DEFAULTS = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_max_it": 60}
 _IMBALANCE = 3e-4

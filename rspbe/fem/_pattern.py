@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .._jit import compiled
-from .._team import map_rows
-from ..geometry._topology import group
-from ._domain import Domain
+from rspbe._runtime.jit import compiled
+from rspbe._runtime.parallel import map_rows
+from rspbe.fem._domain import Domain
+from rspbe.geometry._topology import group
 
 
 @compiled

@@ -5,16 +5,16 @@ import functools
 import numpy as np
 from dolfinx import fem
 
-from .._cells import bounding_box
-from .._team import Team
-from ..errors import InputError, MeshError
-from ..geometry.surface import sphere_directions
-from ..molecule import Molecule
-from ..tensor import KernelSum, kernels
-from . import _locate
-from ._faces import Faces
-from ._problem import State
-from ._system import outer_centre
+from rspbe._runtime.cell_lists import bounding_box
+from rspbe._runtime.parallel import Team
+from rspbe.errors import InputError, MeshError
+from rspbe.fem import _locate
+from rspbe.fem._faces import Faces
+from rspbe.fem._problem import State
+from rspbe.fem._system import outer_centre
+from rspbe.geometry.surface import sphere_directions
+from rspbe.molecule import Molecule
+from rspbe.tensor import KernelSum, kernels
 
 PARTS = ("total", "reaction", "long-range")
 

@@ -15,20 +15,20 @@ import numpy as np
 from dolfinx import fem
 from mpi4py import MPI
 
-from .._progress import stage
-from .._team import Team
-from ..geometry.mesh import TaggedMesh
-from ..geometry.surface import InflatedBalls
-from ..model import Model
-from ..tensor.kernel_sum import KernelSum
-from . import _locate, _multigrid
-from ._domain import Domain, accumulated, ghosted
-from ._faces import Faces
-from ._indicator import gradient_misfits
-from ._jumps import Jumps, jump_conditions, layer_potential
-from ._kernels import lifting_form
-from ._newton import IonCloud, ion_cloud, solve_nonlinear
-from ._system import System, stiffness_matrix
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.fem import _locate, _multigrid
+from rspbe.fem._domain import Domain, accumulated, ghosted
+from rspbe.fem._faces import Faces
+from rspbe.fem._indicator import gradient_misfits
+from rspbe.fem._jumps import Jumps, jump_conditions, layer_potential
+from rspbe.fem._kernels import lifting_form
+from rspbe.fem._newton import IonCloud, ion_cloud, solve_nonlinear
+from rspbe.fem._system import System, stiffness_matrix
+from rspbe.geometry.mesh import TaggedMesh
+from rspbe.geometry.surface import InflatedBalls
+from rspbe.model import Model
+from rspbe.tensor.kernel_sum import KernelSum
 
 _POLISH = 1e-10  # relative error in energy; that of the potential is its square root
 

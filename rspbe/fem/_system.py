@@ -7,15 +7,15 @@ import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
-from .._progress import stage
-from .._team import Team
-from ..geometry.surface import InflatedBalls
-from ._domain import Domain
-from ._faces import Faces
-from ._ions import IonRegion
-from ._kernels import stiffness_form
-from ._multigrid import multigrid_cg
-from ._pattern import empty_matrix
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.fem._domain import Domain
+from rspbe.fem._faces import Faces
+from rspbe.fem._ions import IonRegion
+from rspbe.fem._kernels import stiffness_form
+from rspbe.fem._multigrid import multigrid_cg
+from rspbe.fem._pattern import empty_matrix
+from rspbe.geometry.surface import InflatedBalls
 
 
 def outer_centre(boundary: Faces) -> np.ndarray:

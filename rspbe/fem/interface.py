@@ -8,18 +8,18 @@ import ufl
 from dolfinx import fem, la
 from dolfinx import mesh as dmesh
 
-from .._team import Team
-from ..errors import InputError
-from ..geometry._topology import FACES
-from ..geometry.mesh import MOLECULE
-from ..geometry.surface import InflatedBalls
-from ..model import Model
-from ..molecule import Molecule
-from ..tensor import KernelSum
-from ._faces import Faces
-from ._jumps import jump_conditions, surface_tensor
-from ._kernels import ION_ELEMENT
-from ._system import outer_centre
+from rspbe._runtime.parallel import Team
+from rspbe.errors import InputError
+from rspbe.fem._faces import Faces
+from rspbe.fem._jumps import jump_conditions, surface_tensor
+from rspbe.fem._kernels import ION_ELEMENT
+from rspbe.fem._system import outer_centre
+from rspbe.geometry._topology import FACES
+from rspbe.geometry.mesh import MOLECULE
+from rspbe.geometry.surface import InflatedBalls
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.tensor import KernelSum
 
 _QUADRATURE_DEGREE = 6
 

@@ -1,8 +1,8 @@
 """Molecular surfaces and tagged meshes, as plain arrays."""
 
-from .mesh import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh
-from .surface import MolecularSurface
-from .triangle_surface import TriangleSurface
+from rspbe.geometry.mesh import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh
+from rspbe.geometry.surface import MolecularSurface
+from rspbe.geometry.triangle_surface import TriangleSurface
 
 __all__ = [
     "BOUNDARY",

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._team import Team, map_rows
-from . import _tiles
-from ._folds import Patch, patch_bounds, unfold
-from ._topology import group, renumbered
-from .mesh import TaggedMesh
-from .surface import MolecularSurface
+from rspbe._runtime.parallel import Team, map_rows
+from rspbe.geometry import _tiles
+from rspbe.geometry._folds import Patch, patch_bounds, unfold
+from rspbe.geometry._topology import group, renumbered
+from rspbe.geometry.mesh import TaggedMesh
+from rspbe.geometry.surface import MolecularSurface
 
 _LARGEST_BEND = 0.35  # of an edge's length
 _TILE_EDGE = 40.0  # Å: larger tiles have fewer cells at their seams, but serve fewer ranks

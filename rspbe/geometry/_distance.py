@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cells import CellList, bucket_at
-from .._jit import Index, compiled, inlined
+from rspbe._runtime.cell_lists import CellList, bucket_at
+from rspbe._runtime.jit import Index, compiled, inlined
 
 _TOUCH = 1e-9
 _LONGEST_ARC = 2.5  # Å: short pieces have tight bounding balls

@@ -6,8 +6,8 @@ into the cell's own side, gives every piece a volume.
 
 import numpy as np
 
-from ._repair import shapes
-from ._topology import EDGES, group
+from rspbe.geometry._repair import shapes
+from rspbe.geometry._topology import EDGES, group
 
 _FLAT = 1e-4
 _STEPS = (0.3, 0.1, 0.03, 0.01, 0.001)  # of the way towards a vertex of the edge's ring

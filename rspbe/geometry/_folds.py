@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import compiled, inlined
-from ._tiles import worst_first
-from ._topology import EDGES, group
+from rspbe._runtime.jit import compiled, inlined
+from rspbe.geometry._tiles import worst_first
+from rspbe.geometry._topology import EDGES, group
 
 _SMALLEST_JACOBIAN = 0.03
 _COMFORTABLE_JACOBIAN = 0.15

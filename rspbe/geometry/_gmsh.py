@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ComputationError, MeshError
+from rspbe.errors import ComputationError, MeshError
 
 _HXT = 10  # four times as fast as the default kernel, and the only one that keeps triangles
 _LOCK = threading.RLock()

@@ -6,19 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._progress import stage
-from .._team import Team
-from ..errors import MeshError
-from ..model import Model
-from ..molecule import Molecule
-from . import _gmsh, _repair, _topology
-from ._curving import curve
-from ._resolution import Resolution
-from ._sizing import Layout, Sizing
-from ._surface_points import candidates, crossed_cubes, sample_surface
-from ._volume_points import BOUNDARY, SURFACE, fill_volume
-from .mesh import TaggedMesh, _require_shapes
-from .surface import MolecularSurface
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.errors import MeshError
+from rspbe.geometry import _gmsh, _repair, _topology
+from rspbe.geometry._curving import curve
+from rspbe.geometry._resolution import Resolution
+from rspbe.geometry._sizing import Layout, Sizing
+from rspbe.geometry._surface_points import candidates, crossed_cubes, sample_surface
+from rspbe.geometry._volume_points import BOUNDARY, SURFACE, fill_volume
+from rspbe.geometry.mesh import TaggedMesh, _require_shapes
+from rspbe.geometry.surface import MolecularSurface
+from rspbe.model import Model
+from rspbe.molecule import Molecule
 
 _SHALLOWEST_CHARGE = 0.02  # Å
 _BISECTIONS = 30

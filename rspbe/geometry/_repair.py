@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cells import cube, uniform
-from .._jit import Index, compiled, inlined
-from ._tiles import worst_first
+from rspbe._runtime.cell_lists import cube, uniform
+from rspbe._runtime.jit import Index, compiled, inlined
+from rspbe.geometry._tiles import worst_first
 
 _PASSES = ((0.3, 0.0), (0.2, 0.15), (0.12, 0.12), (0.05, 0.05), (0.02, 0.02))
 """The qualities below which a pass removes edges, and moves vertices."""

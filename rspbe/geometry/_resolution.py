@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._cells import CellList, cell_list
-from . import _scatter
+from rspbe._runtime.cell_lists import CellList, cell_list
+from rspbe.geometry import _scatter
 
 CUBE_EDGE = 2.0  # Å: about an atom
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .._cells import CellList, bucket, bucket_at, cube, mix, uniform
-from .._jit import compiled, inlined
+from rspbe._runtime.cell_lists import CellList, bucket, bucket_at, cube, mix, uniform
+from rspbe._runtime.jit import compiled, inlined
 
 
 @inlined

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._cells import cell_list
-from ..model import Model
-from ..molecule import Molecule
-from . import _scatter
+from rspbe._runtime.cell_lists import cell_list
+from rspbe.geometry import _scatter
+from rspbe.model import Model
+from rspbe.molecule import Molecule
 
 DEPTH_EXPONENT = 0.3
 """Depth matters less as the mesh gets finer, since its error falls faster."""

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cells import cell_list
-from .._team import Team
-from . import _scatter, _tiles
-from ._resolution import Resolution
-from ._sizing import Sizing
-from .surface import MolecularSurface
+from rspbe._runtime.cell_lists import cell_list
+from rspbe._runtime.parallel import Team
+from rspbe.geometry import _scatter, _tiles
+from rspbe.geometry._resolution import Resolution
+from rspbe.geometry._sizing import Sizing
+from rspbe.geometry.surface import MolecularSurface
 
 _CANDIDATE_SPACING = 0.62  # at most, in units of the local spacing
 _SHELL = 1.1  # cube edges: the thickness from which centres are projected

@@ -6,8 +6,8 @@ number of ranks, and for two molecules wherever they are the same.
 
 import numpy as np
 
-from .._cells import cube
-from .._jit import compiled
+from rspbe._runtime.cell_lists import cube
+from rspbe._runtime.jit import compiled
 
 _CACHED_EDGE = 16.0  # Å: the cells of such a tile fit a core's cache
 _KEY_BITS = 21

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import compiled, inlined
+from rspbe._runtime.jit import compiled, inlined
 
 # The reference cell, as in Basix: face k lies opposite vertex k, and edge k is node 4 + k.
 EDGES = np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._cells import CellList, bucket_at
-from .._jit import compiled, inlined
+from rspbe._runtime.cell_lists import CellList, bucket_at
+from rspbe._runtime.jit import compiled, inlined
 
 type _Vector = tuple[float, float, float]
 

@@ -6,13 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._cells import CellList, cell_list
-from .._team import Team
-from . import _scatter
-from ._resolution import Resolution, cube_keys, cubes_at
-from ._sizing import DEPTH_EXPONENT, Grading, Layout
-from ._surface_points import SurfacePoints, poisson_disc
-from .surface import sphere_directions
+from rspbe._runtime.cell_lists import CellList, cell_list
+from rspbe._runtime.parallel import Team
+from rspbe.geometry import _scatter
+from rspbe.geometry._resolution import Resolution, cube_keys, cubes_at
+from rspbe.geometry._sizing import DEPTH_EXPONENT, Grading, Layout
+from rspbe.geometry._surface_points import SurfacePoints, poisson_disc
+from rspbe.geometry.surface import sphere_directions
 
 INSIDE, SURFACE, OUTSIDE, BOUNDARY = -1, 0, 1, 2
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._team import map_rows
-from ..errors import InputError, MeshError
-from . import _topology
-from ._folds import jacobian_bounds
-from ._repair import shapes
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.parallel import map_rows
+from rspbe.errors import InputError, MeshError
+from rspbe.geometry import _topology
+from rspbe.geometry._folds import jacobian_bounds
+from rspbe.geometry._repair import shapes
 
 MOLECULE, SOLVENT, INTERFACE, BOUNDARY = 1, 2, 3, 4
 """The tags of the two volumes and the two surfaces, in mesh files and in DOLFINx."""

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cells import cell_list
-from .._checks import finite_array
-from .._numbers import number, positive
-from .._team import Team, map_rows
-from ..molecule import Molecule
-from . import _distance
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.cell_lists import cell_list
+from rspbe._runtime.parallel import Team, map_rows
+from rspbe._runtime.scalars import number, positive
+from rspbe.geometry import _distance
+from rspbe.molecule import Molecule
 
 _AREA_DIRECTIONS = 3000
 _ATOMS_PER_BATCH = 200

@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cells import cell_list
-from .._checks import finite_array
-from .._team import Team, map_rows
-from ..errors import InputError
-from ..model import Model
-from ..molecule import Molecule
-from . import _gmsh, _repair, _topology, _triangles
-from ._flat_cells import open_flat_cells
-from ._resolution import Resolution
-from ._sizing import Layout, Sizing
-from ._surface_points import SurfacePoints, poisson_disc
-from ._volume_points import SURFACE, fill_volume
-from .mesh import TaggedMesh
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.cell_lists import cell_list
+from rspbe._runtime.parallel import Team, map_rows
+from rspbe.errors import InputError
+from rspbe.geometry import _gmsh, _repair, _topology, _triangles
+from rspbe.geometry._flat_cells import open_flat_cells
+from rspbe.geometry._resolution import Resolution
+from rspbe.geometry._sizing import Layout, Sizing
+from rspbe.geometry._surface_points import SurfacePoints, poisson_disc
+from rspbe.geometry._volume_points import SURFACE, fill_volume
+from rspbe.geometry.mesh import TaggedMesh
+from rspbe.model import Model
+from rspbe.molecule import Molecule
 
 _LONGEST_EDGE = 1.7  # in units of the spacing, so that halves are about the spacing
 # A rotation by no special angle, so that rays miss the edges of axis-aligned surfaces.

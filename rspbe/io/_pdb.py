@@ -11,12 +11,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from .. import _limits
-from .._numbers import number
-from ..errors import InputError
-from ..molecule import Molecule
-from ._pqr import read_pqr
-from ._text import numbered_lines
+from rspbe._runtime import limits
+from rspbe._runtime.scalars import number
+from rspbe._runtime.text import numbered_lines
+from rspbe.errors import InputError
+from rspbe.io.pqr.files import read_pqr
+from rspbe.molecule import Molecule
 
 FORCE_FIELDS = ("AMBER", "CHARMM", "PARSE", "TYL06", "PEOEPB", "SWANSON")
 
@@ -135,7 +135,7 @@ def _prepare(structure: Any, index: int, name: str, arguments: list[str]) -> Mol
     del single[:index]
     model = single[0]
     chains = list(dict.fromkeys(chain.name for chain in model))
-    if model.count_atom_sites() > min(99_999, _limits.MAX_ATOMS) or len(chains) > len(_CHAIN_NAMES):
+    if model.count_atom_sites() > min(99_999, limits.MAX_ATOMS) or len(chains) > len(_CHAIN_NAMES):
         raise InputError(f"{name}: pdb2pqr takes at most 99,999 atoms and 62 chains")
     spare = (letter for letter in _CHAIN_NAMES if letter not in chains)
     short = {chain: chain if len(chain) == 1 else next(spare) for chain in chains}

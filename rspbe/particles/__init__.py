@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from .._lazy import lazy_exports
-from .potentials import CoulombPotential, YukawaPotential
+from rspbe._runtime.lazy import lazy_exports
+from rspbe.particles.potentials import CoulombPotential, YukawaPotential
 
 if TYPE_CHECKING:
-    from .interpolation_matrix import InterpolationMatrix
-    from .scattered import Interpolant, fit
+    from rspbe.particles.interpolation_matrix import InterpolationMatrix
+    from rspbe.particles.scattered import Interpolant, fit
 
 __all__ = ["CoulombPotential", "Interpolant", "InterpolationMatrix", "YukawaPotential", "fit"]
 

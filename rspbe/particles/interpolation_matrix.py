@@ -7,10 +7,10 @@ from scipy.linalg import toeplitz
 from scipy.sparse.linalg import LinearOperator
 from scipy.spatial import KDTree
 
-from .._checks import coincident_pair
-from .._numbers import positive
-from ..errors import InputError
-from ..tensor import GaussianSum, Grid
+from rspbe._runtime.arrays import coincident_pair
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError
+from rspbe.tensor import GaussianSum, Grid
 
 _DENSE_BELOW = 512  # nodes a side: up to here, a matrix product beats the FFT
 _NEAR_CELLS = 1.5

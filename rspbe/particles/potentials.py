@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cells import bounding_box
-from .._checks import coincident_pair, finite_array
-from .._jit import vectorised
-from .._numbers import number, positive
-from ..errors import InputError, ToleranceError
-from ..tensor import GaussianSum, Grid, KernelSum, kernels, rs_tensor
-from ..tensor.kernel_sum import TIGHTEST_TOLERANCE
+from rspbe._runtime.arrays import coincident_pair, finite_array
+from rspbe._runtime.cell_lists import bounding_box
+from rspbe._runtime.jit import vectorised
+from rspbe._runtime.scalars import number, positive
+from rspbe.errors import InputError, ToleranceError
+from rspbe.tensor import GaussianSum, Grid, KernelSum, kernels, rs_tensor
+from rspbe.tensor.kernel_sum import TIGHTEST_TOLERANCE
 
 _LOWEST_TOLERANCE = 1e-10
 _GRADIENT_MARGIN = 14  # gradients err this much more than the kernel sum's tolerance

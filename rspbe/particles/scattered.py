@@ -10,12 +10,12 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.sparse.linalg import LinearOperator, gmres
 from scipy.spatial import KDTree
 
-from .._checks import coincident_pair, finite_array
-from .._numbers import positive
-from ..errors import ConvergenceError, InputError
-from ..tensor import GaussianSum, Grid, KernelSum, rs_tensor
-from ..tensor.kernel_sum import TIGHTEST_TOLERANCE
-from .interpolation_matrix import InterpolationMatrix
+from rspbe._runtime.arrays import coincident_pair, finite_array
+from rspbe._runtime.scalars import positive
+from rspbe.errors import ConvergenceError, InputError
+from rspbe.particles.interpolation_matrix import InterpolationMatrix
+from rspbe.tensor import GaussianSum, Grid, KernelSum, rs_tensor
+from rspbe.tensor.kernel_sum import TIGHTEST_TOLERANCE
 
 _NEIGHBOURS = 40
 _DISTANT_POINTS = 12

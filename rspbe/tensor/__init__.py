@@ -3,18 +3,18 @@
 Nothing here needs DOLFINx, MPI or gmsh. docs/tensors.md is the guide.
 """
 
-from . import kernels
-from .base import Tensor
-from .canonical import Canonical
-from .cumulated import Cumulated, CumulatedCanonical, CumulatedGaussians
-from .gaussian_sum import GaussianSum
-from .grid import Grid
-from .kernel_sum import KernelSum
-from .low_rank import LowRank
-from .points import fill_distance, separation_distance
-from .quantized import QuantizedTucker, quantize
-from .range_separated import RangeSeparated, RSCanonical, RSTrain, RSTucker
-from .reduction import (
+from rspbe.tensor import kernels
+from rspbe.tensor.base import Tensor
+from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.cumulated import Cumulated, CumulatedCanonical, CumulatedGaussians
+from rspbe.tensor.gaussian_sum import GaussianSum
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.kernel_sum import KernelSum
+from rspbe.tensor.low_rank import LowRank
+from rspbe.tensor.points import fill_distance, separation_distance
+from rspbe.tensor.quantized import QuantizedTucker, quantize
+from rspbe.tensor.range_separated import RangeSeparated, RSCanonical, RSTrain, RSTucker
+from rspbe.tensor.reduction import (
     canonical_to_train,
     canonical_to_tucker,
     multigrid_canonical_to_tucker,
@@ -23,10 +23,10 @@ from .reduction import (
     side_singular_values,
     tucker_to_canonical,
 )
-from .storage import load, save
-from .summation import reference_tensor, rs_tensor, shift_and_window
-from .train import TensorTrain
-from .tucker import Tucker
+from rspbe.tensor.storage import load, save
+from rspbe.tensor.summation import reference_tensor, rs_tensor, shift_and_window
+from rspbe.tensor.train import TensorTrain
+from rspbe.tensor.tucker import Tucker
 
 __all__ = [
     "Canonical",

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._cells import bounding_box
-from ._far_band import MAX_NODES, FarBand, resolving_spacing, spline_order
-from ._near_band import NearBand, RadialTable, radial_table
-from .gaussian_sum import GaussianSum
+from rspbe._runtime.cell_lists import bounding_box
+from rspbe.tensor._far_band import MAX_NODES, FarBand, resolving_spacing, spline_order
+from rspbe.tensor._near_band import NearBand, RadialTable, radial_table
+from rspbe.tensor.gaussian_sum import GaussianSum
 
 # Measured costs in seconds. They choose among plans of equal accuracy.
 _PER_PAIR = 5e-9

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._team import map_rows
-from ..errors import ToleranceError
-from . import _splines
-from .base import Stencil
-from .gaussian_sum import GaussianSum
-from .grid import Grid
-from .low_rank import left_singular
-from .tucker import Tucker, multiply_modes
+from rspbe._runtime.parallel import map_rows
+from rspbe.errors import ToleranceError
+from rspbe.tensor import _splines
+from rspbe.tensor.base import Stencil
+from rspbe.tensor.gaussian_sum import GaussianSum
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.low_rank import left_singular
+from rspbe.tensor.tucker import Tucker, multiply_modes
 
 MAX_NODES = 2e8
 _SMALL_CORE = 28**3

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cells import ROW, CellList, bucket, cell_list, cube
-from .._jit import compiled, inlined, vectorised
-from .._team import map_rows
-from .gaussian_sum import GaussianSum
+from rspbe._runtime.cell_lists import ROW, CellList, bucket, cell_list, cube
+from rspbe._runtime.jit import compiled, inlined, vectorised
+from rspbe._runtime.parallel import map_rows
+from rspbe.tensor.gaussian_sum import GaussianSum
 
 _MANTISSA_BITS = 52
 _SPAN = 2  # cubes to the reach

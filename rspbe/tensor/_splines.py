@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined, vectorised
+from rspbe._runtime.jit import inlined, vectorised
 
 
 @inlined

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numbers import number
-from ..errors import InputError
-from .grid import Grid
+from rspbe._runtime.scalars import number
+from rspbe.errors import InputError
+from rspbe.tensor.grid import Grid
 
 INTERPOLATION_NODES = 8
 _MAX_DENSE_ENTRIES = 2**30

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .grid import Grid
-from .low_rank import LowRank, checked_tolerance, chunks, grid_for
+from rspbe._runtime.arrays import finite_array
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.low_rank import LowRank, checked_tolerance, chunks, grid_for
 
 
 def khatri_rao(factors: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
@@ -57,7 +57,10 @@ class Canonical(LowRank):
         return Canonical(self.weights * np.prod(norms, axis=0), factors, self.grid)
 
     def round(self, tol: float) -> Canonical:
-        from .reduction import canonical_to_tucker, tucker_to_canonical  # built on this format
+        from rspbe.tensor.reduction import (  # built on this format
+            canonical_to_tucker,
+            tucker_to_canonical,
+        )
 
         half = checked_tolerance(tol) / 2
         rounded = tucker_to_canonical(canonical_to_tucker(self, half), half)

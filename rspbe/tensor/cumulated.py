@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._numbers import positive
-from ..errors import InputError
-from ._near_band import NearBand, radial_table
-from .base import Stencil, Tensor
-from .canonical import Canonical
-from .gaussian_sum import GaussianSum
-from .grid import Grid
-from .low_rank import LowRank
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError
+from rspbe.tensor._near_band import NearBand, radial_table
+from rspbe.tensor.base import Stencil, Tensor
+from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.gaussian_sum import GaussianSum
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.low_rank import LowRank
 
 
 def _meeting(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -124,7 +124,7 @@ class Cumulated(Tensor):
 
     def _plus(self, other: Cumulated | LowRank) -> Tensor:
         if isinstance(other, LowRank):
-            from .range_separated import range_separated  # built on this format
+            from rspbe.tensor.range_separated import range_separated  # built on this format
 
             return range_separated(other, self)
         terms = [tensor._local(i) for tensor in (self, other) for i in range(len(tensor.weights))]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._numbers import positive
-from ..errors import InputError
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError
 
 _SLACK = 1e-6  # of a cell: rounding in the user's coordinates
 

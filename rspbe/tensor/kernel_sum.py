@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cells import bounding_box
-from .._checks import finite_array
-from .._numbers import positive
-from ..errors import InputError, ToleranceError
-from ._bands import Planner, inside
-from .gaussian_sum import GaussianSum
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.cell_lists import bounding_box
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError, ToleranceError
+from rspbe.tensor._bands import Planner, inside
+from rspbe.tensor.gaussian_sum import GaussianSum
 
 TIGHTEST_TOLERANCE = 1e-13
 _SORT_ABOVE = 30_000  # points: beyond this, the order of access to the grid matters

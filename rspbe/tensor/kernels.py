@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._numbers import number, positive
-from ..errors import InputError, ToleranceError
-from .gaussian_sum import GaussianSum
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.scalars import number, positive
+from rspbe.errors import InputError, ToleranceError
+from rspbe.tensor.gaussian_sum import GaussianSum
 
 type _Function = Callable[[np.ndarray], np.ndarray]
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._numbers import positive
-from ..errors import InputError, ToleranceError
-from .base import Stencil, Tensor
-from .grid import Grid
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError, ToleranceError
+from rspbe.tensor.base import Stencil, Tensor
+from rspbe.tensor.grid import Grid
 
 ROUNDING = 1e-14
 _NUMBERS_PER_CHUNK = 2**22

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._numbers import positive
-from ..errors import InputError
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError
 
 
 def separation_distance(points: ArrayLike) -> float:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from ..errors import InputError
-from .grid import Grid
-from .low_rank import checked_tolerance
-from .train import TensorTrain
-from .tucker import Tucker, unfold
+from rspbe._runtime.arrays import finite_array
+from rspbe.errors import InputError
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.low_rank import checked_tolerance
+from rspbe.tensor.train import TensorTrain
+from rspbe.tensor.tucker import Tucker, unfold
 
 
 class QuantizedTucker(Tucker):

@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from .base import Stencil, Tensor
-from .canonical import Canonical
-from .cumulated import Cumulated
-from .low_rank import LowRank
-from .train import TensorTrain
-from .tucker import Tucker
+from rspbe.errors import InputError
+from rspbe.tensor.base import Stencil, Tensor
+from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.cumulated import Cumulated
+from rspbe.tensor.low_rank import LowRank
+from rspbe.tensor.train import TensorTrain
+from rspbe.tensor.tucker import Tucker
 
 
 class RangeSeparated(Tensor):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError, ToleranceError
-from .canonical import Canonical
-from .low_rank import ROUNDING, LowRank, checked_tolerance, kept_rank, left_singular
-from .train import TensorTrain
-from .tucker import Tucker, unfold
+from rspbe.errors import InputError, ToleranceError
+from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.low_rank import ROUNDING, LowRank, checked_tolerance, kept_rank, left_singular
+from rspbe.tensor.train import TensorTrain
+from rspbe.tensor.tucker import Tucker, unfold
 
 _PROBES = 400
 _COARSEST_GRID = 32

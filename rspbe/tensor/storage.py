@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import PathLike, replacing
-from ..errors import InputError
-from .base import Tensor
-from .canonical import Canonical
-from .cumulated import CumulatedCanonical, CumulatedGaussians
-from .gaussian_sum import GaussianSum
-from .grid import Grid
-from .quantized import QuantizedTucker
-from .range_separated import RSCanonical, RSTrain, RSTucker
-from .train import TensorTrain
-from .tucker import Tucker
+from rspbe._runtime.files import PathLike, replacing
+from rspbe.errors import InputError
+from rspbe.tensor.base import Tensor
+from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.cumulated import CumulatedCanonical, CumulatedGaussians
+from rspbe.tensor.gaussian_sum import GaussianSum
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.quantized import QuantizedTucker
+from rspbe.tensor.range_separated import RSCanonical, RSTrain, RSTucker
+from rspbe.tensor.train import TensorTrain
+from rspbe.tensor.tucker import Tucker
 
 FORMAT_NAME, FORMAT_VERSION = "rspbe-tensor", 1
 

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._numbers import positive
-from ..errors import InputError, ToleranceError
-from ._bands import Planner
-from ._far_band import FarBand
-from .base import INTERPOLATION_NODES
-from .canonical import Canonical
-from .cumulated import CumulatedCanonical, CumulatedGaussians
-from .gaussian_sum import GaussianSum
-from .grid import Grid
-from .kernel_sum import TIGHTEST_TOLERANCE
-from .low_rank import LowRank
-from .range_separated import RangeSeparated, range_separated
-from .reduction import canonical_to_train, canonical_to_tucker, tucker_to_canonical
-from .train import TensorTrain
-from .tucker import Tucker
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError, ToleranceError
+from rspbe.tensor._bands import Planner
+from rspbe.tensor._far_band import FarBand
+from rspbe.tensor.base import INTERPOLATION_NODES
+from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.cumulated import CumulatedCanonical, CumulatedGaussians
+from rspbe.tensor.gaussian_sum import GaussianSum
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.kernel_sum import TIGHTEST_TOLERANCE
+from rspbe.tensor.low_rank import LowRank
+from rspbe.tensor.range_separated import RangeSeparated, range_separated
+from rspbe.tensor.reduction import canonical_to_train, canonical_to_tucker, tucker_to_canonical
+from rspbe.tensor.train import TensorTrain
+from rspbe.tensor.tucker import Tucker
 
 FORMATS = ("canonical", "tucker", "train")
 

@@ -8,12 +8,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from ..errors import InputError
-from .canonical import Canonical
-from .grid import Grid
-from .low_rank import ROUNDING, LowRank, checked_tolerance, grid_for, kept_rank, left_singular
-from .tucker import Tucker
+from rspbe._runtime.arrays import finite_array
+from rspbe.errors import InputError
+from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.grid import Grid
+from rspbe.tensor.low_rank import (
+    ROUNDING,
+    LowRank,
+    checked_tolerance,
+    grid_for,
+    kept_rank,
+    left_singular,
+)
+from rspbe.tensor.tucker import Tucker
 
 
 class TensorTrain(LowRank):

@@ -2,9 +2,15 @@
 
 import numpy as np
 
-from ..geometry._resolution import CubeValues, Resolution, cube_centres, cube_keys, with_neighbours
-from ._error_map import CELLS, FACES
-from ._estimate import Assessment
+from rspbe.geometry._resolution import (
+    CubeValues,
+    Resolution,
+    cube_centres,
+    cube_keys,
+    with_neighbours,
+)
+from rspbe.workflows._error_map import CELLS, FACES
+from rspbe.workflows._estimate import Assessment
 
 _SMALLEST_FACTOR = 0.45  # in one step: the error of a much finer mesh cannot be foreseen
 _FACTOR_STEP = 0.1  # of its logarithm, so that the solver's rounding hardly changes the mesh

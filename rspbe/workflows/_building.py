@@ -6,15 +6,15 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from .._team import Team
-from ..geometry._mesher import Mesher
-from ..geometry._resolution import Resolution
-from ..model import Model
-from ..molecule import Molecule
-from ._world import load_solver, start_petsc
+from rspbe._runtime.mpi import load_solver, start_petsc
+from rspbe._runtime.parallel import Team
+from rspbe.geometry._mesher import Mesher
+from rspbe.geometry._resolution import Resolution
+from rspbe.model import Model
+from rspbe.molecule import Molecule
 
 if TYPE_CHECKING:
-    from ._discretisation import Discretisation
+    from rspbe.workflows._discretisation import Discretisation
 
 # With fewer, the waits are so short that ranks had better load the solver all at once.
 _SURFACE_POINTS_THAT_HIDE_LOADING = 12_000

@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._progress import stage
-from .._team import Team
-from ..geometry._mesher import Mesher
-from ..geometry._resolution import Resolution, cubes_at, with_neighbours
-from ..geometry._sizing import Layout
-from ..model import Model
-from ..molecule import Molecule
-from ._building import discretise
-from ._error_map import ErrorMap
-from ._estimate import assess, numerical_noise
-from ._inputs import widest_cloud
-from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
-from .cost import CostModel, first_size
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.geometry._mesher import Mesher
+from rspbe.geometry._resolution import Resolution, cubes_at, with_neighbours
+from rspbe.geometry._sizing import Layout
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.workflows._building import discretise
+from rspbe.workflows._error_map import ErrorMap
+from rspbe.workflows._estimate import assess, numerical_noise
+from rspbe.workflows._inputs import widest_cloud
+from rspbe.workflows._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
+from rspbe.workflows.cost import CostModel, first_size
 
 if TYPE_CHECKING:
-    from ._discretisation import Discretisation
+    from rspbe.workflows._discretisation import Discretisation
 
 _CONTACT = 2.8  # Å between the balls: closer than this, a probe does not fit between two atoms
 _SITE_FACTOR = 0.6

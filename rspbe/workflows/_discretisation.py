@@ -9,19 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import stage
-from .._team import Team
-from ..errors import MeshError
-from ..fem._jumps import charge_tensor, surface_tensor
-from ..fem._problem import Problem, Sources, State
-from ..geometry import TaggedMesh
-from ..geometry._mesher import Mesher
-from ..geometry._resolution import Resolution
-from ..geometry.surface import InflatedBalls
-from ..model import Model
-from ..molecule import Molecule
-from ..tensor import KernelSum
-from ._error_map import CELLS, FACES, INNER, MISSED, OUTER, ROUGHNESS, SHAPE, ErrorMap
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.errors import MeshError
+from rspbe.fem._jumps import charge_tensor, surface_tensor
+from rspbe.fem._problem import Problem, Sources, State
+from rspbe.geometry import TaggedMesh
+from rspbe.geometry._mesher import Mesher
+from rspbe.geometry._resolution import Resolution
+from rspbe.geometry.surface import InflatedBalls
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.tensor import KernelSum
+from rspbe.workflows._error_map import (
+    CELLS,
+    FACES,
+    INNER,
+    MISSED,
+    OUTER,
+    ROUGHNESS,
+    SHAPE,
+    ErrorMap,
+)
 
 _EXCLUSION_MARGIN = 0.5  # Å
 _TENSOR_SHARE = 1 / 500  # of the tolerance; `numerical_noise` counts what these two leave

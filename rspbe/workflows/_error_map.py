@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry._resolution import cubes_at, summed_by_cube
+from rspbe.geometry._resolution import cubes_at, summed_by_cube
 
 INNER, OUTER, SHAPE, ROUGHNESS, MISSED, CELLS, FACES = _COLUMNS = range(7)
 

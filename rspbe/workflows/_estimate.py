@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry._resolution import Resolution, cube_centres
-from ..model import Model
-from ._error_map import FACES, INNER, MISSED, OUTER, ROUGHNESS, SHAPE, ErrorMap
+from rspbe.geometry._resolution import Resolution, cube_centres
+from rspbe.model import Model
+from rspbe.workflows._error_map import FACES, INNER, MISSED, OUTER, ROUGHNESS, SHAPE, ErrorMap
 
 # Each measure's share in the error, and the spread of that share. The inner ones are for a smooth
 # surface, and for creases that the mesh cannot round, where the field is singular.

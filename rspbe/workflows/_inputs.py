@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..errors import InputError
-from ..model import Model
-from ..molecule import Molecule
+from rspbe.errors import InputError
+from rspbe.model import Model
+from rspbe.molecule import Molecule
 
 
 def checked_inputs(molecule: Molecule, model: Model | None) -> Model:

@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..errors import MeshError, ResourceError, RspbeWarning
-from ..geometry._resolution import Resolution
-from ._adaptation import adapted
-from ._estimate import Assessment
+from rspbe.errors import MeshError, ResourceError, RspbeWarning
+from rspbe.geometry._resolution import Resolution
+from rspbe.workflows._adaptation import adapted
+from rspbe.workflows._estimate import Assessment
 
 NEGLIGIBLE_ENERGY = 0.05  # kJ/mol: a tolerance applies to no less
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from .. import units
-from .._progress import stage
-from ..geometry.surface import InflatedBalls
-from ..model import Model
-from ..molecule import Molecule
-from ..particles import CoulombPotential
-from .result import Nonpolar
+from rspbe import units
+from rspbe._runtime.progress import stage
+from rspbe.geometry.surface import InflatedBalls
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.particles import CoulombPotential
+from rspbe.workflows.result import Nonpolar
 
 CANCELLING_TOLERANCE = 1e-8
 """For Coulomb energies whose difference is wanted."""

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import timed
-from .._team import Team
-from ..errors import InputError
-from ..model import Model
-from ..molecule import Molecule
-from ._difference import Difference, Term, close_pairs
-from ._inputs import checked_inputs, widest_cloud
-from ._simple_terms import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
-from ._world import communicator
-from .cost import DEFAULT_TOLERANCE, checked_tolerance
-from .result import Binding
+from rspbe._runtime.mpi import communicator
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import timed
+from rspbe.errors import InputError
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.workflows._difference import Difference, Term, close_pairs
+from rspbe.workflows._inputs import checked_inputs, widest_cloud
+from rspbe.workflows._simple_terms import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
+from rspbe.workflows.cost import DEFAULT_TOLERANCE, checked_tolerance
+from rspbe.workflows.result import Binding
 
 _OVERLAP = 0.55  # of the sum of two radii: hydrogen bonds and metal sites stay above it
 

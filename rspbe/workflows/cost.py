@@ -7,13 +7,13 @@ import math
 import platform
 from dataclasses import dataclass
 
-from .._numbers import positive
-from .._team import Team
-from ..errors import ResourceError, ToleranceError
-from ..geometry._mesher import Mesher
-from ..model import Model
-from ..molecule import Molecule
-from ._memory import available_memory, has_share_only
+from rspbe._runtime.memory import available_memory, has_share_only
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.scalars import positive
+from rspbe.errors import ResourceError, ToleranceError
+from rspbe.geometry._mesher import Mesher
+from rspbe.model import Model
+from rspbe.molecule import Molecule
 
 DEFAULT_TOLERANCE = 0.005
 LOWEST_TOLERANCE = 1e-5

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from .._team import Team
-from ..errors import Error, InputError
-from ..model import Model
-from ..molecule import Molecule
-from ._memory import own_share
-from ._world import communicator
-from .cost import DEFAULT_TOLERANCE, checked_tolerance
-from .result import Result
-from .solvation import solve
+from rspbe._runtime.memory import own_share
+from rspbe._runtime.mpi import communicator
+from rspbe._runtime.parallel import Team
+from rspbe.errors import Error, InputError
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.workflows.cost import DEFAULT_TOLERANCE, checked_tolerance
+from rspbe.workflows.result import Result
+from rspbe.workflows.solvation import solve
 
 
 @dataclass(frozen=True)

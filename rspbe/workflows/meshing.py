@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._progress import stage
-from .._team import Team
-from ..errors import InputError
-from ..geometry import TaggedMesh, TriangleSurface
-from ..geometry._mesher import Mesher
-from ..geometry._resolution import Resolution
-from ..geometry._sizing import Layout
-from ..geometry.triangle_surface import mesh_around
-from ..model import Model
-from ..molecule import Molecule
-from ._inputs import checked_inputs
-from .cost import DEFAULT_TOLERANCE, CostModel, first_size
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.errors import InputError
+from rspbe.geometry import TaggedMesh, TriangleSurface
+from rspbe.geometry._mesher import Mesher
+from rspbe.geometry._resolution import Resolution
+from rspbe.geometry._sizing import Layout
+from rspbe.geometry.triangle_surface import mesh_around
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.workflows._inputs import checked_inputs
+from rspbe.workflows.cost import DEFAULT_TOLERANCE, CostModel, first_size
 
 
 def has_own_geometry(mesh_size: float | None, mesh: Any, surface: Any) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from .. import units
-from .._version import __version__
-from ..model import Model
+from rspbe import units
+from rspbe._version import __version__
+from rspbe.model import Model
 
 
 @dataclass(frozen=True)

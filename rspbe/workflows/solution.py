@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from .._progress import stage
-from .._team import Team
-from ..errors import ComputationError
-from ..molecule import Molecule
-from ._estimate import Assessment
-from .result import Result
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.errors import ComputationError
+from rspbe.molecule import Molecule
+from rspbe.workflows._estimate import Assessment
+from rspbe.workflows.result import Result
 
 if TYPE_CHECKING:
-    from ..fem._potential import Potential
-    from ._discretisation import Level
+    from rspbe.fem._potential import Potential
+    from rspbe.workflows._discretisation import Level
 
 _ATOM_TENSOR_TOLERANCE = 1e-6
 _LARGEST_REMAINDER = 0.003  # of the terms' size
@@ -42,7 +42,7 @@ class Solution(Result):
 
     @functools.cached_property
     def _potential(self) -> Potential:
-        from ..fem._potential import Potential
+        from rspbe.fem._potential import Potential
 
         return Potential(self._level.solvated, self.molecule, self.tensor.sigma)
 

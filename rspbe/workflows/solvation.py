@@ -9,28 +9,28 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from .._progress import timed
-from .._team import Team
-from ..geometry import TaggedMesh, TriangleSurface
-from ..geometry._mesher import Mesher
-from ..geometry._resolution import Resolution
-from ..geometry._sizing import Layout
-from ..model import Model
-from ..molecule import Molecule
-from ._building import discretise
-from ._estimate import assess, numerical_noise
-from ._inputs import checked_inputs, widest_cloud
-from ._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
-from ._simple_terms import coulomb_energy, nonpolar
-from ._world import communicator, load_solver
-from .cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_size
-from .meshing import given_mesh, has_own_geometry, surface_mesh
-from .result import FreeEnergyTerms, MeshSummary, TensorSummary
-from .solution import Solution
+from rspbe._runtime.mpi import communicator, load_solver
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import timed
+from rspbe.geometry import TaggedMesh, TriangleSurface
+from rspbe.geometry._mesher import Mesher
+from rspbe.geometry._resolution import Resolution
+from rspbe.geometry._sizing import Layout
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.workflows._building import discretise
+from rspbe.workflows._estimate import assess, numerical_noise
+from rspbe.workflows._inputs import checked_inputs, widest_cloud
+from rspbe.workflows._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
+from rspbe.workflows._simple_terms import coulomb_energy, nonpolar
+from rspbe.workflows.cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_size
+from rspbe.workflows.meshing import given_mesh, has_own_geometry, surface_mesh
+from rspbe.workflows.result import FreeEnergyTerms, MeshSummary, TensorSummary
+from rspbe.workflows.solution import Solution
 
 if TYPE_CHECKING:
-    from ..fem._problem import State
-    from ._discretisation import Discretisation, Level
+    from rspbe.fem._problem import State
+    from rspbe.workflows._discretisation import Discretisation, Level
 
 _CANCELLATION = 0.1  # an energy below this share of its terms counts as that share
 

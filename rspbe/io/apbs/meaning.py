@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..model import Model
-from ..molecule import Molecule
-from ..tensor import Grid
-from ._deck import METHODS, Block, Deck, Print
-from ._maps import MAP_ENDINGS, check_grid
-from ._molecules import first_frame, frames_or_errors
-from ._outputs import check_outputs
+from rspbe.errors import InputError
+from rspbe.io.apbs.syntax import METHODS, Block, Deck, Print
+from rspbe.io.maps import MAP_ENDINGS, check_grid
+from rspbe.io.molecules import first_frame, frames_or_errors
+from rspbe.io.outputs import check_outputs
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.tensor import Grid
 
 _PHYSICAL = {
     *("name", "mol", "pdie", "sdie", "srad", "temp", "srfm", "calcenergy", "calcforce"),

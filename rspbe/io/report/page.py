@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import units
-from .._atomic import PathLike, replacing
-from .._team import Team
-from ._fields import surface_fields
-from ._picture import COLOUR_LIMIT
-from ._tables import first_atoms
-from ._wording import detail_rows, energy_rows, molecule_text
+from rspbe import units
+from rspbe._runtime.files import PathLike, replacing
+from rspbe._runtime.parallel import Team
+from rspbe.io.fields import surface_fields
+from rspbe.io.report.picture import COLOUR_LIMIT
+from rspbe.io.report.wording import detail_rows, energy_rows, molecule_text
+from rspbe.io.tables import first_atoms
 
 _RESIDUES_SHOWN = 12
 _MOST_CURVED_TRIANGLES = 60_000  # beyond, each is drawn as one flat triangle instead of four

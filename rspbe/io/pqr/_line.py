@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ._text import NUMBER
+from rspbe._runtime.text import NUMBER
 
 _PLAIN_VALUES = re.compile(r"(?:-?\d{1,9}\.\d+ ){4}\d{1,9}\.\d+", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)

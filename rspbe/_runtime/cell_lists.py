@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._jit import compiled, inlined
+from rspbe._runtime.jit import compiled, inlined
 
 
 class CellList(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .errors import InputError
+from rspbe.errors import InputError
 
 
 def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:

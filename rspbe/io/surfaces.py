@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._atomic import PathLike
-from ..errors import InputError
-from ..geometry import TriangleSurface
-from ._text import ending, numbered_lines, open_bytes, read_lines
+from rspbe._runtime.files import PathLike
+from rspbe._runtime.text import ending, numbered_lines, open_bytes, read_lines
+from rspbe.errors import InputError
+from rspbe.geometry import TriangleSurface
 
 type _Row = tuple[int, list[str]]
 

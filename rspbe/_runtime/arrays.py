@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError
+from rspbe.errors import InputError
 
 
 def finite_array(values: ArrayLike, name: str, shape: tuple[int | None, ...] | None) -> np.ndarray:

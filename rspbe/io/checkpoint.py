@@ -5,10 +5,10 @@ import json
 import os
 from typing import Any
 
-from .._atomic import PathLike
-from .._cache import lock
-from ..errors import InputError, ResourceError
-from ..molecule import Molecule
+from rspbe._runtime.cache import lock
+from rspbe._runtime.files import PathLike
+from rspbe.errors import InputError, ResourceError
+from rspbe.molecule import Molecule
 
 FORMAT_NAME, FORMAT_VERSION = "rspbe-journal", 1
 

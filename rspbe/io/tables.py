@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits, units
-from .._atomic import PathLike, replacing
-from ..errors import InputError
-from ..molecule import Molecule
-from ._text import NUMBER, display_name, read_lines
+from rspbe import units
+from rspbe._runtime import limits
+from rspbe._runtime.files import PathLike, replacing
+from rspbe._runtime.text import NUMBER, display_name, read_lines
+from rspbe.errors import InputError
+from rspbe.molecule import Molecule
 
 
 def _cell(value: Any) -> Any:
@@ -112,8 +113,8 @@ def read_points(path: PathLike) -> np.ndarray:
         if len(chosen) != 3 or not all(map(_is_number, chosen)):
             raise InputError(f"{place}: expected the numbers x, y and z, not {line.strip()[:60]!r}")
         points.append([float(cell) for cell in chosen])
-        if max(map(abs, points[-1])) > _limits.MAX_COORDINATE:
-            raise InputError(f"{place}: a coordinate is beyond {_limits.MAX_COORDINATE:g} Å")
+        if max(map(abs, points[-1])) > limits.MAX_COORDINATE:
+            raise InputError(f"{place}: a coordinate is beyond {limits.MAX_COORDINATE:g} Å")
     if not points:
         raise InputError(f"{display_name(path)} has no points")
     return np.array(points)

@@ -12,10 +12,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._atomic import PathLike, replacing
-from ..errors import Error, InputError
-from ..geometry import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh, _gmsh
-from ._text import copy_unpacked, ending, open_bytes
+from rspbe._runtime.files import PathLike, replacing
+from rspbe._runtime.text import copy_unpacked, ending, open_bytes
+from rspbe.errors import Error, InputError
+from rspbe.geometry import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh, _gmsh
 
 MESH_ENDINGS = (".msh", ".xdmf", ".vtu")
 FORMAT_VERSION = 1

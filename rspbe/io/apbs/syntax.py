@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .. import _limits
-from .._atomic import PathLike
-from ..errors import InputError
-from ._text import display_name, read_lines
+from rspbe._runtime import limits
+from rspbe._runtime.files import PathLike
+from rspbe._runtime.text import display_name, read_lines
+from rspbe.errors import InputError
 
 _TOKEN = re.compile(r'"([^"\n]*)"|([#%].*)|([^\s#"]+)')
 
@@ -213,4 +213,4 @@ class _Parser:
 
 
 def read_deck(path: PathLike) -> Deck:
-    return _Parser(read_lines(path, _limits.MAX_DECK_BYTES), display_name(path)).parse()
+    return _Parser(read_lines(path, limits.MAX_DECK_BYTES), display_name(path)).parse()

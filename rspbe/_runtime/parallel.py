@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ._launcher import thread_count
-from .errors import Error
+from rspbe._runtime.launcher import thread_count
+from rspbe.errors import Error
 
 _WORKER = "rspbe-worker"
 _DELEGATE_TAG = 4713

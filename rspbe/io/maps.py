@@ -8,14 +8,15 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _limits, units
-from .._atomic import PathLike, replacing
-from .._checks import finite_array
-from .._jit import compiled
-from .._team import map_rows
-from ..errors import InputError
-from ..molecule import Molecule
-from ..tensor import Grid
+from rspbe import units
+from rspbe._runtime import limits
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.files import PathLike, replacing
+from rspbe._runtime.jit import compiled
+from rspbe._runtime.parallel import map_rows
+from rspbe.errors import InputError
+from rspbe.molecule import Molecule
+from rspbe.tensor import Grid
 
 MAP_ENDINGS = (".dx", ".dx.gz", ".cube", ".mrc")
 
@@ -128,10 +129,10 @@ def _write_mrc(path: Path, grid: Grid, values: np.ndarray, title: str) -> None:
 def check_grid(grid: Grid) -> Grid:
     if grid.ndim != 3:
         raise InputError("a map needs a grid of three dimensions")
-    if grid.size > _limits.MAX_MAP_POINTS:
+    if grid.size > limits.MAX_MAP_POINTS:
         raise InputError(
             f"a map of {' × '.join(map(str, grid.shape))} points is beyond the limit of "
-            f"{_limits.MAX_MAP_POINTS:,}: choose a larger spacing or a smaller box"
+            f"{limits.MAX_MAP_POINTS:,}: choose a larger spacing or a smaller box"
         )
     return grid
 

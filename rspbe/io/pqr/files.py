@@ -7,13 +7,13 @@ from typing import IO
 
 import numpy as np
 
-from .. import _limits
-from .._atomic import PathLike, replacing
-from ..errors import InputError
-from ..molecule import Labels, Molecule
-from ._pqr_line import Atom, LineError, count_numbers, has_pdb_columns, parse_atom
-from ._pqr_plain import plain_columns
-from ._text import numbered_lines
+from rspbe._runtime import limits
+from rspbe._runtime.files import PathLike, replacing
+from rspbe._runtime.text import numbered_lines
+from rspbe.errors import InputError
+from rspbe.io.pqr._line import Atom, LineError, count_numbers, has_pdb_columns, parse_atom
+from rspbe.io.pqr._plain import plain_columns
+from rspbe.molecule import Labels, Molecule
 
 type _Line = tuple[int, str]
 
@@ -54,8 +54,8 @@ def _frames(lines: Iterable[_Line], name: str) -> Iterator[tuple[int, list[_Line
         elif is_plain or _is_atom(line, started):
             records.append((number, line))
             started = True
-            if len(records) > _limits.MAX_ATOMS:
-                raise InputError(f"{name} has more atoms than the limit of {_limits.MAX_ATOMS:,}")
+            if len(records) > limits.MAX_ATOMS:
+                raise InputError(f"{name} has more atoms than the limit of {limits.MAX_ATOMS:,}")
     if records:
         yield start or records[0][0], records
 

@@ -12,8 +12,8 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from ._cache import cache_folder, locked
-from ._progress import compiling
+from rspbe._runtime.cache import cache_folder, locked
+from rspbe._runtime.progress import compiling
 
 type Index = int | np.integer
 """Unsigned indices spare compiled loops the check for negative ones."""
@@ -25,8 +25,8 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 @functools.cache
 def _folder() -> str:
     # numba notices changes to a loop's own file only. Loops call into no other file than
-    # _cells.py, so that and the options in this file are part of the key.
-    shared = Path(__file__).with_name("_cells.py").read_bytes() + Path(__file__).read_bytes()
+    # cell_lists.py, so that and the options in this file are part of the key.
+    shared = Path(__file__).with_name("cell_lists.py").read_bytes() + Path(__file__).read_bytes()
     return str(cache_folder() / f"numba-{zlib.crc32(shared):08x}")
 
 

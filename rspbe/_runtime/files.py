@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
-from .errors import InputError, ResourceError
+from rspbe.errors import InputError, ResourceError
 
 type PathLike = str | os.PathLike[str]
 

@@ -4,12 +4,12 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
-from .._atomic import PathLike
-from ..errors import InputError, RspbeWarning
-from ..molecule import Molecule
-from ._pdb import Preparation, read_structure
-from ._pqr import read_pqr
-from ._text import display_name, ending, open_bytes
+from rspbe._runtime.files import PathLike
+from rspbe._runtime.text import display_name, ending, open_bytes
+from rspbe.errors import InputError, RspbeWarning
+from rspbe.io._pdb import Preparation, read_structure
+from rspbe.io.pqr.files import read_pqr
+from rspbe.molecule import Molecule
 
 DEFAULT_FORCE_FIELD = "AMBER"
 

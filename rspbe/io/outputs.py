@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._atomic import PathLike, check_output
-from .._checks import finite_array
-from .._numbers import positive
-from .._progress import stage
-from .._team import Team
-from ..errors import InputError
-from ..model import Model
-from ..molecule import Molecule
-from ..tensor import Grid
-from . import _fields, _meshes, _tables
-from ._maps import MAP_ENDINGS, check_grid, write_map
-from ._page import write_page
-from ._picture import write_picture
-from ._pqr import write_pqr
+from rspbe._runtime.arrays import finite_array
+from rspbe._runtime.files import PathLike, check_output
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe._runtime.scalars import positive
+from rspbe.errors import InputError
+from rspbe.io import fields, meshes, tables
+from rspbe.io.maps import MAP_ENDINGS, check_grid, write_map
+from rspbe.io.pqr.files import write_pqr
+from rspbe.io.report.page import write_page
+from rspbe.io.report.picture import write_picture
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+from rspbe.tensor import Grid
 
 ENDINGS = (*MAP_ENDINGS, ".xdmf", ".vtu", ".csv", ".png", ".html", ".pqr")
 DEFAULT_MAP_SPACING = 0.5
@@ -83,12 +83,12 @@ def write_maps(paths: Sequence[PathLike], solution: Any, grid: Grid, part: str) 
 
 def _write_fields(path: PathLike, solution: Any) -> None:
     on_surface = Path(path).stem.lower().endswith(".surface")
-    found = (_fields.surface_fields if on_surface else _fields.volume_fields)(solution)
+    found = (fields.surface_fields if on_surface else fields.volume_fields)(solution)
 
     def write_all() -> None:
         assert found
-        tags = {} if on_surface else _meshes.region_data(found.inside)
-        _meshes.write_cells(path, found.nodes, found.cells, point_data=found.values, cell_data=tags)
+        tags = {} if on_surface else meshes.region_data(found.inside)
+        meshes.write_cells(path, found.nodes, found.cells, point_data=found.values, cell_data=tags)
 
     Team(solution.comm).on_root(write_all)
 
@@ -125,8 +125,8 @@ def write(
     if name.endswith(MAP_ENDINGS):
         write_maps([path], solution, map_grid(molecule, spacing, box), part)
     elif name.endswith(".csv"):
-        table = _tables.energy_table(solution, unit, name.endswith(".residues.csv"))
-        team.on_root(lambda: _tables.write_table(path, *table))
+        table = tables.energy_table(solution, unit, name.endswith(".residues.csv"))
+        team.on_root(lambda: tables.write_table(path, *table))
     elif name.endswith(".png"):
         write_picture(path, solution, unit)
     elif name.endswith(".html"):

@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from .. import _limits
-from .._atomic import PathLike
-from ..errors import InputError
+from rspbe._runtime import limits
+from rspbe._runtime.files import PathLike
+from rspbe.errors import InputError
 
 STANDARD_INPUT = "-"
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
@@ -62,7 +62,7 @@ def _spool(source: Any, target: IO[bytes], name: str, limit: int) -> IO[bytes]:
 @contextmanager
 def open_bytes(path: PathLike, limit: int | None = None) -> Iterator[IO[bytes]]:
     """A seekable stream of a file, a pipe or standard input, unpacked if it is gzipped."""
-    name, limit = display_name(path), limit or _limits.MAX_FILE_BYTES
+    name, limit = display_name(path), limit or limits.MAX_FILE_BYTES
     with ExitStack() as stack:
         try:
             stream: IO[bytes]
@@ -105,14 +105,14 @@ def numbered_lines(stream: IO[bytes], name: str) -> Iterator[tuple[int, str]]:
     text = io.TextIOWrapper(stream, encoding, "rspbe-latin-1" if encoding == "utf-8" else "replace")
     try:
         number = 0
-        while line := text.readline(_limits.MAX_LINE_LENGTH + 1):
+        while line := text.readline(limits.MAX_LINE_LENGTH + 1):
             number += 1
             if "\0" in line:
                 raise InputError(f"{name}, line {number}: this is binary data, not text")
-            if len(line) > _limits.MAX_LINE_LENGTH:
+            if len(line) > limits.MAX_LINE_LENGTH:
                 raise InputError(
                     f"{name}, line {number}: the line is longer than the limit of "
-                    f"{_limits.MAX_LINE_LENGTH:,} characters"
+                    f"{limits.MAX_LINE_LENGTH:,} characters"
                 )
             if not line.isascii():  # marks of joined files, and what word processors substitute
                 line = line.replace("\ufeff", "").replace("\xa0", " ").replace("\u2212", "-")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import PathLike, replacing
-from .._team import Team
-from ._fields import Collected, surface_fields
-from ._wording import energy_text
+from rspbe._runtime.files import PathLike, replacing
+from rspbe._runtime.parallel import Team
+from rspbe.io.fields import Collected, surface_fields
+from rspbe.io.report.wording import energy_text
 
 COLOUR_LIMIT = 5.0  # kT/e
 _SLICE_PIXELS = 400

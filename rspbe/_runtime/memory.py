@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from .._team import Team
+from rspbe._runtime.parallel import Team
 
 _largest_resident: ContextVar[float] = ContextVar("largest_resident", default=math.inf)
 

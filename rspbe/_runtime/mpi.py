@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from .._launcher import launched_ranks
-from .._progress import stage
-from ..errors import ComputationError, InputError
+from rspbe._runtime.launcher import launched_ranks
+from rspbe._runtime.progress import stage
+from rspbe.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
-    from ._discretisation import Discretisation
+    from rspbe.workflows._discretisation import Discretisation
 
 
 def _wrong_launcher(library: str) -> InputError:
@@ -55,6 +55,6 @@ def start_petsc() -> None:
 @stage("start-up")
 def load_solver() -> type[Discretisation]:
     """After `start_petsc` this is not collective, so a rank can do it while it waits."""
-    from ._discretisation import Discretisation
+    from rspbe.workflows._discretisation import Discretisation
 
     return Discretisation

@@ -1,0 +1,1 @@
+"""What every part needs to run: MPI, memory, compilation, progress, safe files, validation."""

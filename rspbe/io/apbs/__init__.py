@@ -1,0 +1,1 @@
+"""APBS input decks: their syntax, and what they ask for."""

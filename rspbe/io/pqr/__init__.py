@@ -1,0 +1,1 @@
+"""PQR files: atoms with their charges and radii."""

@@ -1,0 +1,1 @@
+"""Results for people: words, a picture and a web page."""
