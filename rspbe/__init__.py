@@ -26,21 +26,54 @@ if TYPE_CHECKING:
     from rspbe.io import read, read_frames, read_mesh, read_surface, write, write_map, write_mesh
     from rspbe.molecule import Labels, Molecule
     from rspbe.particles import CoulombPotential, YukawaPotential
+    from rspbe.preparation import Preparation
     from rspbe.workflows.binding import bind, scan_binding
     from rspbe.workflows.cost import Estimate, estimate
     from rspbe.workflows.frames import Average, Frame, solve_frames
     from rspbe.workflows.meshing import make_mesh
+    from rspbe.workflows.preparing import prepare
     from rspbe.workflows.result import Binding, Result
     from rspbe.workflows.solution import Solution
     from rspbe.workflows.solvation import Solver, scan, solve
 
 __all__ = [
-    "Average", "Binding", "ComputationError", "ConvergenceError", "CoulombPotential", "Error",
-    "Estimate", "Frame", "InputError", "Labels", "MeshError", "Model", "Molecule", "ResourceError",
-    "Result", "RspbeWarning", "Solution",
-    "Solver", "ToleranceError", "YukawaPotential", "__version__", "bind",
-    "estimate", "make_mesh", "read", "read_frames", "read_mesh", "read_surface", "scan",
-    "scan_binding", "solve", "solve_frames", "write", "write_map", "write_mesh",
+    "Average",
+    "Binding",
+    "ComputationError",
+    "ConvergenceError",
+    "CoulombPotential",
+    "Error",
+    "Estimate",
+    "Frame",
+    "InputError",
+    "Labels",
+    "MeshError",
+    "Model",
+    "Molecule",
+    "Preparation",
+    "ResourceError",
+    "Result",
+    "RspbeWarning",
+    "Solution",
+    "Solver",
+    "ToleranceError",
+    "YukawaPotential",
+    "__version__",
+    "bind",
+    "estimate",
+    "make_mesh",
+    "prepare",
+    "read",
+    "read_frames",
+    "read_mesh",
+    "read_surface",
+    "scan",
+    "scan_binding",
+    "solve",
+    "solve_frames",
+    "write",
+    "write_map",
+    "write_mesh",
 ]  # fmt: skip
 
 __getattr__ = lazy_exports(
@@ -53,6 +86,8 @@ __getattr__ = lazy_exports(
         ".workflows.binding": "bind scan_binding",
         ".workflows.cost": "Estimate estimate",
         ".workflows.frames": "Average Frame solve_frames",
+        ".preparation": "Preparation",
+        ".workflows.preparing": "prepare",
         ".workflows.result": "Binding Result",
         ".workflows.solution": "Solution",
         ".workflows.solvation": "Solver scan solve",

@@ -9,6 +9,14 @@ class InputError(Error, ValueError):
     """A file, an option or an argument is wrong. The command exits with status 2."""
 
 
+class InputTypeError(InputError, TypeError, AttributeError):
+    """An argument is of the wrong type. Callers may also catch it as Python's own classes."""
+
+
+class InputIndexError(InputError, IndexError):
+    """An index is out of range. Callers may also catch it as Python's own class."""
+
+
 class ComputationError(Error, RuntimeError):
     """Valid input gave no trustworthy result. The command exits with status 1."""
 

@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
@@ -32,6 +32,17 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         os.rmdir(tempfile.mkdtemp(prefix=".rspbe-", dir=target.parent))
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def check_outputs(
+    paths: Iterable[PathLike], extensions: Sequence[str], inputs: Sequence[PathLike]
+) -> None:
+    """Raise unless every path has one of the extensions and can be written, harming no input."""
+    for path in paths:
+        if not str(path).lower().endswith(tuple(extensions)):
+            known = ", ".join(extensions)
+            raise InputError(f"cannot write {path}: the extension must be one of {known}")
+        check_output(path, inputs)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from rspbe.cli._console import Console, orderly_interrupts
 from rspbe.errors import RspbeWarning
 
 _INTERRUPTED = 130
-_SERIAL_COMMANDS = ("info", "coulomb")
+_SERIAL_COMMANDS = ("info", "coulomb", "prepare")
 
 
 def _prepare_process(arguments: Namespace) -> None:
@@ -38,6 +38,8 @@ def _run(arguments: Namespace, comm: Any, console: Console) -> int:
 
     if arguments.command == "solve":
         from rspbe.cli._solve import run
+    elif arguments.command == "prepare":
+        from rspbe.cli._prepare import run
     elif arguments.command == "apbs":
         from rspbe.cli._apbs import run
     else:

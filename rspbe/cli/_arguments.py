@@ -8,9 +8,10 @@ from typing import Any, NoReturn
 from rspbe._version import __version__
 from rspbe.errors import InputError
 from rspbe.model import Model
+from rspbe.structure.options import FORCE_FIELDS, HETERO_CHOICES, RADIUS_SETS
 from rspbe.units import ENERGY_UNITS
 
-_FILES = "PQR, PDB or mmCIF, gzipped or not; - is PQR on standard input"
+_FILES = "PQR, PDB, mmCIF, MOL2 or SDF, gzipped or not; - is PQR on standard input"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -97,15 +98,46 @@ def _add_accuracy(
 
 
 def _add_preparation(parser: Any) -> None:
-    group = parser.add_argument_group("PDB and mmCIF input, through pdb2pqr")
-    group.add_argument(
-        "--forcefield", metavar="NAME",
-        help="AMBER, CHARMM, PARSE, TYL06, PEOEPB or SWANSON (default: AMBER)",
-    )  # fmt: skip
-    group.add_argument(
-        "--ph", type=float, help="let PROPKA protonate for this pH (default: standard states)"
+    add = parser.add_argument_group("PDB, mmCIF, MOL2 and SDF input").add_argument
+    add("--forcefield", metavar="NAME", help=f"{', '.join(FORCE_FIELDS)} (default: AMBER)")
+    add(
+        "--ph",
+        type=float,
+        help="protonate for this pH (default: as the file states, or pH 7's usual states)",
     )
-    group.add_argument("--drop-water", action="store_true", help="leave out crystal waters")
+    add("--drop-water", action="store_true", help="leave out water molecules")
+    add(
+        "--hetero",
+        choices=HETERO_CHOICES,
+        default="auto",
+        help="which ligands and ions to keep; auto leaves out crystallisation additives and loose ions (default: auto)",
+    )
+    add(
+        "--keep",
+        action="append",
+        default=[],
+        metavar="NAMES",
+        help="keep these residues, as in SO4,HOH",
+    )
+    add("--drop", action="append", default=[], metavar="NAMES", help="leave out these residues")
+    add(
+        "--charges",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a MOL2 or PQR file with your own charges for a residue; repeatable",
+    )
+    add("--assembly", metavar="N", help="build this biological assembly from the file's operators")
+    add(
+        "--radii",
+        choices=RADIUS_SETS,
+        help="radii for all atoms (default: the force field's; mbondi2 for MOL2 and SDF)",
+    )
+    add(
+        "--staggered",
+        action="store_true",
+        help="stagger added hydrogens, so that the result does not depend on the file's orientation",
+    )
 
 
 def _add_output(parser: Any, files: str = "", unit: bool = True) -> Any:
@@ -138,7 +170,7 @@ def _solve_command(solve: Any) -> None:
     _add_preparation(solve)
     output = _add_output(
         solve,
-        "repeatable; the ending picks the format. Maps: .dx, .dx.gz, .cube, .mrc. ParaView: .xdmf, "
+        "repeatable; the ending picks the format. Maps: .dx, .dx.gz, .cube, .mrc. Map and script for PyMOL or ChimeraX: .pml, .cxc. ParaView: .xdmf, "
         ".vtu, .surface.vtu. Energies: .csv, .residues.csv. Pictures: .png, .html. Atoms: .pqr",
     )
     add = output.add_argument
@@ -233,6 +265,13 @@ def _parser() -> _Parser:
     info.add_argument(
         "-n", type=_ranks, dest="planned_ranks", default=1, metavar="N", help="estimate for N ranks"
     )
+
+    prepare = command(
+        "prepare", "charges and radii for a structure", "FILE: protein.pdb -o protein.pqr"
+    )
+    prepare.add_argument("file", metavar="FILE", help="PDB, mmCIF, MOL2 or SDF, gzipped or not")
+    _add_preparation(prepare)
+    _add_output(prepare, "the .pqr file to write", unit=False)
 
     apbs = command("apbs", "the energies and maps of an APBS input deck", "DECK: apbs.in")
     apbs.add_argument("deck", metavar="DECK")

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import fields, replace
 from typing import Any
 
+from rspbe._runtime.lists import some
 from rspbe._runtime.progress import stage
 from rspbe._version import __version__
 from rspbe.errors import InputError
 from rspbe.io.molecules import first_frame, frames_or_errors
 from rspbe.model import Model
 from rspbe.molecule import Molecule
+from rspbe.structure.options import Options
 
 
 def models(arguments: Namespace) -> list[Model]:
@@ -21,22 +23,30 @@ def models(arguments: Namespace) -> list[Model]:
     return [replace(model, salt=salt) for salt in salts] if salts else [model]
 
 
+def reading_options(arguments: Namespace) -> Options:
+    return Options(**{option.name: getattr(arguments, option.name) for option in fields(Options)})
+
+
 def frames(
     path: str, arguments: Namespace, need_radii: bool = True
 ) -> Iterator[Molecule | InputError]:
-    options = arguments.forcefield, arguments.ph, arguments.drop_water
-    return frames_or_errors(path, *options, need_radii)
+    return frames_or_errors(path, reading_options(arguments), need_radii)
 
 
 @stage("reading")
 def molecule(path: str, arguments: Namespace) -> Molecule:
-    return first_frame(frames(path, arguments))
+    return first_frame(path, reading_options(arguments))
+
+
+def chains_text(molecule: Molecule) -> str:
+    return some(molecule.labels.chain_names(), most=20)
 
 
 def input_files(arguments: Namespace) -> list[Any]:
     """Every file that the command reads."""
     names = ("file", "mesh", "points", "resume")
     found = [*getattr(arguments, "files", []), *(getattr(arguments, name, None) for name in names)]
+    found += getattr(arguments, "charges", [])
     if str(mesh := getattr(arguments, "mesh", "")).lower().endswith(".xdmf"):
         found.append(f"{mesh[:-5]}.h5")
     if surface := getattr(arguments, "surface", None):
@@ -55,9 +65,12 @@ def check_outputs(arguments: Namespace, endings: tuple[str, ...]) -> None:
 
 def header(molecule: Molecule) -> dict[str, Any]:
     """The fields that every command's JSON has."""
-    return {
+    record = {
         "version": __version__,
         "atoms": len(molecule),
         "net_charge": molecule.net_charge,
         "warnings": list(molecule.warnings),
     }
+    if molecule.preparation:
+        record["preparation"] = molecule.preparation.to_dict()
+    return record

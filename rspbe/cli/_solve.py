@@ -115,7 +115,7 @@ class _Job:
 
         files = list(chain.from_iterable(paths))
         outputs.check_outputs(files, outputs.ENDINGS, _common.input_files(self.arguments))
-        if any(path.lower().endswith(outputs.MAP_ENDINGS) for path in files):
+        if any(path.lower().endswith(outputs.MAP_AND_SCRIPT_ENDINGS) for path in files):
             outputs.map_grid(molecule, self.arguments.map_spacing, self.arguments.map_box)
 
     @stage("output")
@@ -123,7 +123,9 @@ class _Job:
         from rspbe.io import outputs, tables
 
         arguments, points, record = self.arguments, self._points, dict[str, Any]()
-        if maps := [path for path in files if path.lower().endswith(outputs.MAP_ENDINGS)]:
+        if maps := [
+            path for path in files if path.lower().endswith(outputs.MAP_AND_SCRIPT_ENDINGS)
+        ]:
             grid = outputs.map_grid(solution.molecule, arguments.map_spacing, arguments.map_box)
             outputs.write_maps(maps, solution, grid, arguments.map_potential)
         point_files = [path for path in files if path.lower().endswith(".points.csv")]

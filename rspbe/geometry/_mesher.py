@@ -21,6 +21,7 @@ from rspbe.model import Model
 from rspbe.molecule import Molecule
 
 _SHALLOWEST_CHARGE = 0.02  # Å
+_STRAY_DISTANCE = 8.0  # Å
 _BISECTIONS = 30
 _WITNESS_HEIGHT = 0.1  # of the spacing: more than a mesh strays from a smooth surface
 
@@ -61,9 +62,17 @@ class Mesher:
             others = (
                 f" ({len(outside) - 1} more charges are not inside)" if outside[1:].size else ""
             )
+            advice = f"give the atom a radius above {_SHALLOWEST_CHARGE:g} Å"
+            gaps = np.linalg.norm(molecule.positions - molecule.positions[atom], axis=1)
+            if (
+                gap := np.delete(gaps, atom).min(initial=0 if len(gaps) == 1 else np.inf)
+            ) > _STRAY_DISTANCE:
+                advice = (
+                    f"it is {gap:.0f} Å from any other atom. If a periodic box has split the "
+                    f"molecule, make it whole; if the atom is an ion, {advice}"
+                )
             raise molecule._error(
-                f"the charge of {molecule.describe_atom(atom)} lies {where}: give the atom a "
-                f"radius above {_SHALLOWEST_CHARGE:g} Å{others}"
+                f"the charge of {molecule.describe_atom(atom)} lies {where}: {advice}{others}"
             )
         return -float(distance[molecule.charges != 0].max(initial=-self.surface.reach))
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rspbe._runtime import files
 from rspbe._runtime.arrays import finite_array
-from rspbe._runtime.files import PathLike, check_output
+from rspbe._runtime.files import PathLike
 from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import stage
 from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError
-from rspbe.io import fields, meshes, tables
+from rspbe.io import fields, meshes, tables, viewers
 from rspbe.io.maps import MAP_ENDINGS, check_grid, write_map
 from rspbe.io.pqr.files import write_pqr
 from rspbe.io.report.page import write_page
@@ -22,7 +23,8 @@ from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.tensor import Grid
 
-ENDINGS = (*MAP_ENDINGS, ".xdmf", ".vtu", ".csv", ".png", ".html", ".pqr")
+MAP_AND_SCRIPT_ENDINGS = (*MAP_ENDINGS, *viewers.SCRIPT_EXTENSIONS)
+ENDINGS = (*MAP_AND_SCRIPT_ENDINGS, ".xdmf", ".vtu", ".csv", ".png", ".html", ".pqr")
 DEFAULT_MAP_SPACING = 0.5
 
 _MAP_MARGIN = 10.0  # Å
@@ -32,13 +34,15 @@ _POINTS_PER_SLAB = 3_000_000
 def check_outputs(
     paths: Sequence[PathLike], endings: Sequence[str], inputs: Sequence[PathLike]
 ) -> None:
-    """Raise unless every path has one of the endings and can be written, harming no input."""
-    for path in paths:
-        if not str(path).lower().endswith(tuple(endings)):
-            raise InputError(f"cannot write {path}: the ending must be one of {', '.join(endings)}")
-        check_output(path, inputs)
-        if Path(path).suffix.lower() == ".xdmf":
-            check_output(Path(path).with_suffix(".h5"), inputs)
+    """Raise unless every path, and each file that goes with it, can be written."""
+    files.check_outputs(paths, endings, inputs)
+    for path in map(Path, paths):
+        if path.suffix.lower() == ".xdmf":
+            files.check_output(path.with_suffix(".h5"), inputs)
+        for companion in (
+            viewers.companions(path) if path.suffix.lower() in viewers.SCRIPT_EXTENSIONS else ()
+        ):
+            files.check_output(companion, inputs)
 
 
 def map_grid(
@@ -75,8 +79,13 @@ def write_maps(paths: Sequence[PathLike], solution: Any, grid: Grid, part: str) 
     title = map_title(part, solution.model)
 
     def write_all() -> None:
-        for path in paths:
-            write_map(path, grid, values, title=title, molecule=solution.molecule)  # type: ignore[arg-type]
+        assert values is not None
+        scripts = [path for path in paths if str(path).lower().endswith(viewers.SCRIPT_EXTENSIONS)]
+        maps = [viewers.companions(path)[0] if path in scripts else Path(path) for path in paths]
+        for path in dict.fromkeys(maps):
+            write_map(path, grid, values, title=title, molecule=solution.molecule)
+        for script in scripts:
+            viewers.write_script(script, solution.molecule)
 
     Team(solution.comm).on_root(write_all)
 
@@ -122,7 +131,7 @@ def write(
         raise InputError(f"expected a Solution or a Molecule, not {type(solution).__name__}")
     team, molecule = Team(solution.comm), solution.molecule
     team.on_root(lambda: check_outputs([path], ENDINGS, [molecule.source]))
-    if name.endswith(MAP_ENDINGS):
+    if name.endswith(MAP_AND_SCRIPT_ENDINGS):
         write_maps([path], solution, map_grid(molecule, spacing, box), part)
     elif name.endswith(".csv"):
         table = tables.energy_table(solution, unit, name.endswith(".residues.csv"))

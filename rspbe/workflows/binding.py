@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rspbe._runtime.lists import some
 from rspbe._runtime.mpi import communicator
 from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import timed
@@ -22,28 +23,56 @@ from rspbe.workflows.result import Binding
 _OVERLAP = 0.55  # of the sum of two radii: hydrogen bonds and metal sites stay above it
 
 
-def split_chains(whole: Molecule, chains: Sequence[str]) -> list[Molecule]:
-    """One part for each entry, such as "A", or "H+L" for two chains together."""
-    present = list(dict.fromkeys(whole.labels.chains.tolist()))
-    groups = [[name.strip() for name in entry.split("+")] for entry in chains]
-    named = [name for group in groups for name in group]
-    if not any(present):
+def _atoms_named(whole: Molecule, name: str) -> np.ndarray:
+    """A mask of the chain of this name, or else of the segment, or else of the residues."""
+    labels = whole.labels
+    for column in (labels.chains, labels.segments, labels.residue_names):
+        if name and (mask := column == name).any():
+            return mask
+    dropped = whole.preparation.dropped if whole.preparation else ()
+    causes = [
+        f"{each.residue} ({each.reason})" for each in dropped if name in each.residue.split()[:-1]
+    ]
+    if causes:
+        raise whole._error(f"nothing is left of {name!r}, as these were dropped: {some(causes)}")
+    if not labels.chain_names():
         raise whole._error(
             "the file names no chains. Give each part as a file of its own, or the PDB file; "
             "pdb2pqr writes chains only with --keep-chain"
         )
+    known = some(labels.chain_names(), most=20)
+    raise whole._error(f"there is no chain {name!r}; the chains are: {known}")
+
+
+def split_chains(whole: Molecule, chains: Sequence[str]) -> list[Molecule]:
+    """Return one part for each entry, such as "A", or "H+L" for two chains together.
+
+    A name is that of a chain, a segment or a kind of residue. Where two names share atoms, as do
+    a chain and its ligand, the smaller group gets them.
+    """
+    groups = [[name.strip() for name in entry.split("+")] for entry in chains]
+    named = [name for group in groups for name in group]
     for name in named:
-        if name not in present or not name:
-            known = ", ".join(filter(None, present))
-            raise whole._error(f"there is no chain {name!r}; the chains are: {known}")
         if named.count(name) > 1:
             raise InputError(f"chain {name!r} is named twice")
-    parts = [whole.select(np.isin(whole.labels.chains, group)) for group in groups]
+    masks = [
+        (index, _atoms_named(whole, name)) for index, group in enumerate(groups) for name in group
+    ]
+    owner = np.full(len(whole), -1)
+    for index, mask in sorted(masks, key=lambda pair: -pair[1].sum()):
+        owner[mask] = index
+    for index, entry in enumerate(chains):
+        if not (owner == index).any():
+            raise whole._error(f"all atoms of {entry!r} are in another part too")
+
     notes = list(whole.notes)
-    if rest := [repr(name) for name in present if name not in named]:
-        count = len(whole) - sum(map(len, parts))
-        notes.append(f"{count} atoms are in no part and were left out: chain {', '.join(rest)}")
-    return [replace(part, notes=tuple(notes)) for part in parts]
+    if (rest := owner < 0).any():
+        left_out = some(map(repr, dict.fromkeys(whole.labels.chains[rest].tolist())))
+        notes.append(f"{rest.sum()} atoms are in no part and were left out: chain {left_out}")
+    return [
+        replace(whole.select(owner == index), notes=tuple(notes), preparation=whole.preparation)
+        for index in range(len(groups))
+    ]
 
 
 def _checked_parts(parts: Molecule | Sequence[Molecule], chains: Sequence[str] | None) -> list:
@@ -89,6 +118,7 @@ def _bindings(
             atoms=len(whole),
             net_charge=whole.net_charge,
             model=each,
+            preparation=whole.preparation,
             converged=not outcome.shortfall,
             warnings=(*whole.warnings, *filter(None, [outcome.shortfall])),
             timings={name: timings.get(name, 0) + more.get(name, 0) for name in timings | more},

@@ -9,6 +9,7 @@ from typing import Any
 from rspbe import units
 from rspbe._version import __version__
 from rspbe.model import Model
+from rspbe.preparation import Preparation
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class _Report:
     converged: bool
     warnings: tuple[str, ...]
     timings: Mapping[str, float]
+    preparation: Preparation | None = None
 
     def _record(self, unit: str, energies: Mapping[str, float | None]) -> dict[str, Any]:
         size = units.energy_unit(unit, self.model.temperature)
@@ -75,6 +77,7 @@ class _Report:
             "converged": self.converged,
             "model": model | {"ionic_strength": self.model.ionic_strength},
             "warnings": list(self.warnings),
+            **({"preparation": self.preparation.to_dict()} if self.preparation else {}),
             "timings": {name: round(seconds, 4) for name, seconds in self.timings.items()},
         }
 

@@ -156,6 +156,7 @@ class Solver:
             converged=not outcome.shortfall,
             warnings=tuple(warnings),
             timings=timings,
+            preparation=molecule.preparation,
             solvation_energy=found.value,
             solvation_error=found.error,
             coulomb_energy=coulomb / model.eps_in,

@@ -12,10 +12,11 @@ import numpy as np
 from rspbe.errors import InputError
 from rspbe.io.apbs.syntax import METHODS, Block, Deck, Print
 from rspbe.io.maps import MAP_ENDINGS, check_grid
-from rspbe.io.molecules import first_frame, frames_or_errors
+from rspbe.io.molecules import first_frame
 from rspbe.io.outputs import check_outputs
 from rspbe.model import Model
 from rspbe.molecule import Molecule
+from rspbe.structure.options import Options
 from rspbe.tensor import Grid
 
 _PHYSICAL = {
@@ -117,7 +118,7 @@ def interpret(deck: Deck) -> Plan:
         name if os.path.exists(name) or not (folder / name).exists() else str(folder / name)
         for name in deck.molecules
     ]
-    load = functools.cache(lambda path: first_frame(frames_or_errors(path, need_radii=False)))
+    load = functools.cache(lambda path: first_frame(path, Options(), need_radii=False))
     calculations: dict[str, list[Calculation]] = {"elec": [], "apolar": []}
     ignored, skipped, notes = set[str](), set[str](), set[str]()
 

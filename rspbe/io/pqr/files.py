@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import IO
+from dataclasses import replace
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rspbe.errors import InputError
 from rspbe.io.pqr._line import Atom, LineError, count_numbers, has_pdb_columns, parse_atom
 from rspbe.io.pqr._plain import plain_columns
 from rspbe.molecule import Labels, Molecule
+from rspbe.structure import periodic
 
 type _Line = tuple[int, str]
 
@@ -40,24 +42,35 @@ def _is_atom(line: str, started: bool) -> bool:
     return numbers >= 5 or "ATOM" in word.split()[0][1:] or (started and (points > 0 or stub))
 
 
-def _frames(lines: Iterable[_Line], name: str) -> Iterator[tuple[int, list[_Line]]]:
-    """The line on which each frame starts, and its atom records."""
-    start, records, started = 0, list[_Line](), False
+class _Frame(NamedTuple):
+    start: int
+    """The number of its first line."""
+    records: list[_Line]
+    box: np.ndarray | None
+
+
+def _frames(lines: Iterable[_Line], name: str) -> Iterator[_Frame]:
+    start = 0
+    records: list[_Line] = []
+    started = False
+    box = None
     for number, line in lines:
         if not (is_plain := started and line.startswith("ATOM ")) and (
             mark := _FRAME_MARK.match(line)
         ):
             word = mark[0].strip().upper()
             if records or (start and word == "ENDMDL"):
-                yield start or records[0][0], records
+                yield _Frame(start or records[0][0], records, box)
             start, records = number if word == "MODEL" else 0, []
         elif is_plain or _is_atom(line, started):
             records.append((number, line))
             started = True
             if len(records) > limits.MAX_ATOMS:
                 raise InputError(f"{name} has more atoms than the limit of {limits.MAX_ATOMS:,}")
+        elif line.startswith("CRYST1"):
+            box = periodic.cryst1_box(line)
     if records:
-        yield start or records[0][0], records
+        yield _Frame(start or records[0][0], records, box)
 
 
 def _parse(number: int, line: str, name: str) -> Atom:
@@ -95,7 +108,7 @@ def _refuse_disguises(records: list[_Line], values: np.ndarray, name: str) -> No
             raise InputError(f"{name}, line {number}: the file ends in an incomplete atom record")
 
 
-def _molecule(records: list[_Line], name: str) -> Molecule:
+def _molecule(records: list[_Line], box: np.ndarray | None, name: str) -> Molecule:
     numbers, names, residues, chains, residue_numbers, codes = _columns(records, name)
     _refuse_disguises(records, numbers, name)
     kinds = set(residues.tolist())
@@ -105,14 +118,16 @@ def _molecule(records: list[_Line], name: str) -> Molecule:
     lines = np.array([number for number, _ in records])
     residues = np.array([kind.upper() for kind in residues.tolist()])
     labels = Labels(names, residues, chains, residue_numbers, codes, lines)
-    return Molecule(numbers[:, :3], numbers[:, 3], numbers[:, 4], labels=labels, source=name)
+    molecule = Molecule(numbers[:, :3], numbers[:, 3], numbers[:, 4], labels=labels, source=name)
+    whole, notes = periodic.make_whole(molecule.positions, labels, box)
+    return replace(molecule, positions=whole, notes=tuple(notes)) if notes else molecule
 
 
 def read_pqr(stream: IO[bytes], name: str, need_radii: bool) -> Iterator[Molecule | InputError]:
     """Each frame, or what is wrong with it. A fault of the whole file is raised."""
-    sizes, records = [], list[_Line]()
-    for start, records in _frames(numbered_lines(stream, name), name):
-        sizes.append((start, len(records)))
+    sizes = []
+    for frame in _frames(numbered_lines(stream, name), name):
+        sizes.append((frame.start, len(frame.records)))
     if not any(size for _, size in sizes):
         raise InputError(f"{name} has no atoms: there is no ATOM or HETATM record")
     (usual, votes), *others = Counter(size for _, size in sizes).most_common(2)
@@ -127,10 +142,10 @@ def read_pqr(stream: IO[bytes], name: str, need_radii: bool) -> Iterator[Molecul
     if others and others[0][1] == votes:  # no telling which frames are whole
         raise mismatch(next(i for i, (_, size) in enumerate(sizes, 1) if size != usual))
     # Only one frame is held at a time, so several are read twice.
-    frames = [(0, records)] if len(sizes) == 1 else _frames(numbered_lines(stream, name), name)
-    for index, (_, records) in enumerate(frames, 1):
+    frames = [frame] if len(sizes) == 1 else _frames(numbered_lines(stream, name), name)
+    for index, (_, records, box) in enumerate(frames, 1):
         try:
-            molecule = _molecule(records, name) if records else None
+            molecule = _molecule(records, box, name) if records else None
             if molecule is None or len(molecule) != usual:
                 raise mismatch(index)
             if need_radii:

@@ -66,6 +66,8 @@ def molecule_text(record: Record) -> str:
 
 def detail_rows(record: Record) -> list[tuple[str, str]]:
     rows, mesh = [("Model", model_text(record))], record["mesh"]
+    if "preparation" in record:
+        rows.append(("Hydrogens", "the error bar covers the solver, not their placing"))
     if record.get("ions") and record["model"]["nonlinear"]:
         excess = (f"{ion['excess']:+.3f} of {ion['charge']:+g}" for ion in record["ions"])
         rows.append(("Excess ions", ", ".join(excess)))

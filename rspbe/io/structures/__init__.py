@@ -1,0 +1,1 @@
+"""Readers of PDB, mmCIF, MOL2 and SDF files. `rspbe.structure` prepares their models."""
