@@ -82,7 +82,8 @@ def check_folder(folder: Path, solve: bool) -> None:
 
 def copies_of_example(count: int, path: Path) -> None:
     """Protease subunits 60 Å apart, with an inhibitor for every second one, and no water."""
-    subunit, *_ = source = gemmi.read_structure(str(EXAMPLE), max_line_length=72)[0]
+    source = gemmi.read_pdb(str(EXAMPLE), max_line_length=72)[0]
+    subunit = source[0]
     inhibitor = [residue for chain in source for residue in chain if residue.name == "478"]
     structure = gemmi.Structure()
     model = structure.add_model(gemmi.Model(1))

@@ -203,7 +203,7 @@ def test_nucleic_acids():
 
 
 MODIFIED_NUCLEOTIDES = [
-    (5, "5MC", "C4 C5 C6", -4),
+    (6, "5MC", "C4 C5 C6", -4),
     (7, "OMU", "C1' C2' O2'", -4),
     (8, "7MG", "C5 N7 C8", -3),
     (9, "1MA", "C6 N1 C2", -3),
