@@ -17,8 +17,8 @@ import harness
 
 import rspbe
 from rspbe._runtime.mpi import communicator
-from rspbe.fem._jumps import surface_tensor
-from rspbe.fem._problem import Problem
+from rspbe.fem.jumps import surface_tensor
+from rspbe.fem.problem import Problem
 
 ACHBP = harness.APBS_EXAMPLES / "misc/achbp.pqr"
 MEDIUM = harness.APBS_EXAMPLES / "bem/test_proteins/1a63.pqr"

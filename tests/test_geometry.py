@@ -6,8 +6,8 @@ from support import directions, sphere
 import rspbe
 from rspbe._runtime.parallel import Team
 from rspbe.geometry import MolecularSurface, TaggedMesh
-from rspbe.geometry._surface_points import poisson_disc
 from rspbe.geometry.surface import sphere_directions
+from rspbe.meshing._surface_points import poisson_disc
 
 
 def hollow_shell():

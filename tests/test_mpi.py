@@ -114,7 +114,7 @@ if shared := rspbe.make_mesh(**arguments, comm=MPI.COMM_WORLD):
 def test_a_meshing_error_on_one_rank_reaches_all(step):
     script = f"""
 import pytest, rspbe
-from rspbe.geometry._mesher import Mesher
+from rspbe.meshing.mesher import Mesher
 ion, step = rspbe.read({str(ION)!r}), Mesher.{step}
 def fail(*arguments):
     raise rspbe.MeshError("planted")

@@ -51,15 +51,15 @@ def test_protein_energy_and_distant_points(protein):
 
 
 def largest_near_radius(bands):
-    return bands.near.reach if bands.near else max(map(largest_near_radius, bands.crowds))
+    return bands.near.reach if bands.near else max(map(largest_near_radius, bands.clusters))
 
 
-def test_crowds_get_bands_of_their_own():
+def test_clusters_get_bands_of_their_own():
     rng = np.random.default_rng(1)
     centres = rng.uniform(0, 40, (20_000, 3)) + 3000 * (np.arange(20_000) % 2)[:, None]
     weights = rng.normal(size=len(centres))
     tensor = KernelSum(kernels.newton(1e-6, 6000, 1e-7), centres, weights, 1e-5)
-    assert tensor.near_radius > 70  # a single near band would hold every pair of a crowd
+    assert tensor.near_radius > 70  # a single near band would hold every pair of a cluster
     assert 0 < largest_near_radius(tensor._bands) < 20
     values = tensor.evaluate(centres[:100], omit_self=True)[0]
     assert relative_error(values, direct(centres[:100], centres, weights)[0]) < 1e-5

@@ -9,7 +9,7 @@ from support import relative_error
 
 import rspbe
 from rspbe._runtime.cell_lists import bounding_box
-from rspbe.fem import _jumps
+from rspbe.fem import jumps
 from rspbe.tensor import KernelSum
 
 
@@ -28,7 +28,7 @@ def test_coulomb_energy(protein, solved_protein):
 def test_the_long_range_alone_gives_the_interface_data(protein, solved_protein, near_band, tol):
     """The paper's proposition: the short range vanishes on the surface."""
     surface = solved_protein._level.solvated.problem.surface
-    tensor = _jumps.surface_tensor(protein, surface, tol, near_band)
+    tensor = jumps.surface_tensor(protein, surface, tol, near_band)
     assert tensor.sigma == pytest.approx(
         KDTree(protein.positions[protein.charges != 0]).query(surface.points)[0].min()
     )
@@ -56,8 +56,8 @@ def test_a_tensor_from_before_the_mesh_serves_only_if_it_suits(
     surface, tol = solved_protein._level.solvated.problem.surface, 1e-5
     depth = KDTree(protein.positions[protein.charges != 0]).query(surface.points)[0].min()
     box = bounding_box(np.add(protein.bounds, [[-margin], [margin]]), protein.positions)
-    draft = _jumps.charge_tensor(protein, box, share * depth, 10_000, tol)
-    tensor = _jumps.surface_tensor(protein, surface, tol, draft=draft)
+    draft = jumps.charge_tensor(protein, box, share * depth, 10_000, tol)
+    tensor = jumps.surface_tensor(protein, surface, tol, draft=draft)
     assert (tensor is draft) == serves
     assert tensor.sigma == pytest.approx(depth)
     points = surface.points[::7]
@@ -66,7 +66,7 @@ def test_a_tensor_from_before_the_mesh_serves_only_if_it_suits(
 
 
 def test_short_range_terms_in_the_far_band_cannot_be_split_off(methanol):
-    tensor = _jumps.charge_tensor(methanol, methanol.bounds, 0.5, 100, 1e-3, near_band=False)
+    tensor = jumps.charge_tensor(methanol, methanol.bounds, 0.5, 100, 1e-3, near_band=False)
     assert not tensor._split_at(2.0)
     assert (tensor.sigma, tensor.long_rank) == (0.5, tensor.far_rank)
 
@@ -87,7 +87,7 @@ def test_gauss_law_catches_a_missing_charge(protein, solved_protein):
     surface = solved_protein._level.solvated.problem.surface
     stray = rspbe.Molecule.join([protein, rspbe.Molecule([[40, 0, 0]], [0.5], [1])])
     with pytest.raises(rspbe.MeshError, match="Gauss"):
-        _jumps.jump_conditions(surface, _jumps.surface_tensor(stray, surface, 1e-4), rspbe.Model())
+        jumps.jump_conditions(surface, jumps.surface_tensor(stray, surface, 1e-4), rspbe.Model())
 
 
 def test_rigid_motions_and_repeats(protein, solved_protein):

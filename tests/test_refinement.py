@@ -14,8 +14,8 @@ from rspbe._runtime.parallel import Team
 from rspbe.fem._domain import Domain
 from rspbe.fem._indicator import gradient_misfits
 from rspbe.geometry import TaggedMesh
-from rspbe.geometry._mesher import Mesher
-from rspbe.geometry._resolution import CubeValues, Resolution, cubes_at, with_neighbours
+from rspbe.meshing.mesher import Mesher
+from rspbe.meshing.size_field import CubeValues, SizeField, cubes_at, with_neighbours
 from rspbe.workflows import _error_map, _refinement, cost
 from rspbe.workflows._estimate import assess
 
@@ -45,7 +45,7 @@ def test_a_local_factor_changes_the_mesh_only_there(protein):
         protein.positions[protein.positions.argmax(0)[0]],
     )
     cubes = with_neighbours(cubes_at(spot[None]))
-    plain = Resolution(1.0)
+    plain = SizeField(1.0)
     before, after = map(mesher.build, [plain, plain.refined(1, cubes, np.full(len(cubes), 0.4))])
 
     def surface_vertices(mesh, low, high):
@@ -94,7 +94,7 @@ def test_refinement_ends_even_if_nothing_converges():
         sizes.append(resolution.at(np.ones((1, 3)))[0])
         return _refinement.Evaluation(1.0, assess(errors, resolution, Model()), allowed=1e-3)
 
-    assert "not enough" in _refinement.refine(evaluate, Resolution(1.0)).shortfall
+    assert "not enough" in _refinement.refine(evaluate, SizeField(1.0)).shortfall
     assert (np.diff(sizes) < 0).all()
 
 

@@ -85,7 +85,7 @@ def test_new_charges_and_models_on_one_solver():
 
 
 def test_frames_go_on_after_a_bad_one_and_keep_no_mesh():
-    from rspbe.fem._problem import Problem
+    from rspbe.fem.problem import Problem
 
     def problems():
         return weakref.WeakSet(item for item in gc.get_objects() if type(item) is Problem)

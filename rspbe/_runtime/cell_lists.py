@@ -72,7 +72,10 @@ def _enter(start: np.ndarray, members: np.ndarray, first: int, count: int, membe
 def _sweep(centres: np.ndarray, reach: np.ndarray, cells: CellList) -> None:
     size, mask, start, members = cells
     for n in range(len(centres)):
-        x, y, z, r = centres[n, 0], centres[n, 1], centres[n, 2], reach[n]
+        x = centres[n, 0]
+        y = centres[n, 1]
+        z = centres[n, 2]
+        r = reach[n]
         if r == 0:
             _enter(start, members, bucket_at(cells, x, y, z), 1, n)
             continue
@@ -83,7 +86,8 @@ def _sweep(centres: np.ndarray, reach: np.ndarray, cells: CellList) -> None:
                 left = r * r - dx * dx - dy * dy
                 if left < 0:
                     continue
-                k, last = cube(z - math.sqrt(left), size), cube(z + math.sqrt(left), size)
+                k = cube(z - math.sqrt(left), size)
+                last = cube(z + math.sqrt(left), size)
                 while k <= last:
                     count = min(last - k + 1, ROW - k % ROW)
                     _enter(start, members, bucket(i, j, k, mask), count, n)

@@ -30,7 +30,8 @@ def communicator(comm: Any = None) -> Any:
 
         foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and launched_ranks() > 1
         if foreign:  # another MPI may abort on meeting Open MPI's launcher, so look first
-            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+            mpi4py.rc.initialize = False
+            mpi4py.rc.finalize = True
         from mpi4py import MPI
     except ImportError as error:
         raise ComputationError(

@@ -46,7 +46,8 @@ def map_rows(
     function: Callable[..., Any], *arrays: np.ndarray, rows_per_task: int = _ROWS_PER_TASK
 ) -> Any:
     """Apply `function` to blocks of rows in threads; join the arrays that it returns."""
-    count, threads = len(arrays[0]), thread_count()
+    count = len(arrays[0])
+    threads = thread_count()
     blocks = 1 if threads == 1 else max(1, min(4 * threads, count // rows_per_task))
     rows = [slice(count * i // blocks, count * (i + 1) // blocks) for i in range(blocks)]
     return _concatenate(in_threads(lambda block: function(*(a[block] for a in arrays)), rows))

@@ -36,7 +36,8 @@ def stage(name: str) -> Iterator[None]:
     """Book the time of a block or function, less that of the stages within it."""
     if show := observer.get():
         show(name)
-    outer, inner = _nested.get(), [0.0]
+    outer = _nested.get()
+    inner = [0.0]
     token = _nested.set(inner)
     start = time.perf_counter()
     try:

@@ -62,14 +62,17 @@ def _spool(source: Any, target: IO[bytes], name: str, limit: int) -> IO[bytes]:
 @contextmanager
 def open_bytes(path: PathLike, limit: int | None = None) -> Iterator[IO[bytes]]:
     """A seekable stream of a file, a pipe or standard input, unpacked if it is gzipped."""
-    name, limit = display_name(path), limit or limits.MAX_FILE_BYTES
+    name = display_name(path)
+    limit = limit or limits.MAX_FILE_BYTES
     with ExitStack() as stack:
         try:
             stream: IO[bytes]
             if str(path) == STANDARD_INPUT:
-                stream, regular = sys.stdin.buffer, False
+                stream = sys.stdin.buffer
+                regular = False
             else:
-                stream, regular = stack.enter_context(open(path, "rb")), Path(path).is_file()
+                stream = stack.enter_context(open(path, "rb"))
+                regular = Path(path).is_file()
             if not regular:
                 stream = _spool(stream, stack.enter_context(tempfile.TemporaryFile()), name, limit)
             if stream.seek(0, io.SEEK_END) > limit:
@@ -91,7 +94,8 @@ def _encoding(start: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 3 and min(even, odd) < len(start) / 30:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

@@ -61,10 +61,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     files.while_writing = orderly_interrupts
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
-    words, console, channel = list(sys.argv[1:] if argv is None else argv), Console(), None
+    words = list(sys.argv[1:] if argv is None else argv)
+    console = Console()
+    channel = None
     try:
         arguments = _arguments.parse(words)
-        console.json, serial, comm = arguments.json, arguments.command in _SERIAL_COMMANDS, None
+        console.json = arguments.json
+        serial = arguments.command in _SERIAL_COMMANDS
+        comm = None
         _prepare_process(arguments)
         if serial and not console.speaks:
             return 0
@@ -78,7 +82,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             from rspbe._runtime.mpi import communicator
 
             comm = communicator()
-            console.speaks, channel = comm.rank == 0, comm.Dup() if comm.size > 1 else None
+            console.speaks = comm.rank == 0
+            channel = comm.Dup() if comm.size > 1 else None
         return _run(arguments, comm, console)
     except KeyboardInterrupt:
         return _INTERRUPTED

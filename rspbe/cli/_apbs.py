@@ -40,7 +40,9 @@ class _Run:
     """Blocks with the same physics, such as the levels of a focusing run, are solved once."""
 
     def __init__(self, arguments: Namespace, team: Team, console: Console) -> None:
-        self._arguments, self._team, self._console = arguments, team, console
+        self._arguments = arguments
+        self._team = team
+        self._console = console
         self._solvation: dict[tuple[Molecule, Model], tuple[float, float | None]] = {}
         self._solved_alone: set[tuple[Molecule, Model]] = set()
         self._coulomb = functools.cache(
@@ -58,7 +60,9 @@ class _Run:
     def write_maps(self, calculations: Sequence[Calculation]) -> None:
         solved: dict[Any, Any] = {}
         for calculation in calculations:
-            molecule, model, grid = calculation.molecule, calculation.model, calculation.grid
+            molecule = calculation.molecule
+            model = calculation.model
+            grid = calculation.grid
             if grid is None:
                 continue
             if is_uniform(model):
@@ -108,7 +112,9 @@ class _Run:
 
 
 def _write_coulomb_maps(calculation: Calculation) -> None:
-    molecule, model, grid = calculation.molecule, calculation.model, calculation.grid
+    molecule = calculation.molecule
+    model = calculation.model
+    grid = calculation.grid
     assert grid
     values = CoulombPotential(molecule.positions, molecule.charges, 1e-4)(grid.points())
     values *= model.vacuum_bjerrum_length / model.eps_in
@@ -125,7 +131,8 @@ def _text(title: str, label: str, result: dict[str, Any]) -> str:
     lines = [title, f"  {label} = {result['energy']:1.12E} kJ/mol"]
     if "solvation_energy" in result:
         error = "" if result["error"] is None else f" ± {result['error']:.2g}"
-        solvation, coulomb = result["solvation_energy"], result["coulomb_energy"]
+        solvation = result["solvation_energy"]
+        coulomb = result["coulomb_energy"]
         lines.append(f"  (solvation {solvation:.7g}{error}, Coulomb {coulomb:.7g} kJ/mol)")
     return "\n".join(lines)
 

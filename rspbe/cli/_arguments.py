@@ -45,7 +45,8 @@ def _ranks(text: str) -> int:
 
 
 def _add_physics(parser: Any, *only: str) -> None:
-    group, default = parser.add_argument_group("model"), Model()
+    group = parser.add_argument_group("model")
+    default = Model()
     numbers = {
         "eps-in": ("EPS", "permittivity of the molecule"),
         "eps-out": ("EPS", "permittivity of the solvent"),
@@ -57,7 +58,8 @@ def _add_physics(parser: Any, *only: str) -> None:
         "pressure": ("P", "non-polar energy per accessible volume, in kJ/(mol Å³)"),
     }
     for name in only or numbers:
-        value, (metavar, text) = getattr(default, name.replace("-", "_")), numbers[name]
+        value = getattr(default, name.replace("-", "_"))
+        (metavar, text) = numbers[name]
         shown = "--eps-in" if value is None else f"{value:g}"
         group.add_argument(
             f"--{name}", type=float, metavar=metavar, help=f"{text} (default: {shown})"
@@ -282,7 +284,8 @@ def _parser() -> _Parser:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser, words = _parser(), list[str]()
+    parser = _parser()
+    words = list[str]()
     if not argv:
         parser.print_help(sys.stderr)
         raise SystemExit(2)

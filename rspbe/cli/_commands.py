@@ -43,7 +43,8 @@ def bind(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def coulomb(arguments: Namespace, _: Team, console: Console) -> int:
-    (model,), unit = _common.models(arguments), arguments.unit
+    (model,) = _common.models(arguments)
+    unit = arguments.unit
     scale = units.COULOMB / model.eps_in / units.energy_unit(unit, model.temperature)
     _common.check_outputs(arguments, (".csv", ".pqr"))
     for number, molecule in enumerate(_common.frames(arguments.file, arguments, False), 1):
@@ -65,7 +66,8 @@ def coulomb(arguments: Namespace, _: Team, console: Console) -> int:
                 write_forces(path, molecule, forces, unit)
         if number == 2 and arguments.output:
             console.warn(["the output files hold the first frame only"])
-        tensor, largest = potential.tensor, float(np.linalg.norm(forces, axis=1).max())
+        tensor = potential.tensor
+        largest = float(np.linalg.norm(forces, axis=1).max())
         record = _common.header(molecule) | {
             "unit": unit,
             "coulomb_energy": energy,
@@ -114,9 +116,11 @@ def info(arguments: Namespace, _: Team, console: Console) -> int:
     from rspbe._runtime.memory import available_memory
     from rspbe.workflows.cost import estimate
 
-    model, ranks = _common.models(arguments)[0], arguments.planned_ranks
+    model = _common.models(arguments)[0]
+    ranks = arguments.planned_ranks
     _common.check_outputs(arguments, (".pqr",))
-    molecule, available = _common.molecule(arguments.file, arguments), available_memory()
+    molecule = _common.molecule(arguments.file, arguments)
+    available = available_memory()
     for path in arguments.output:
         write_pqr(path, molecule)
     record: dict[str, Any] = _common.header(molecule) | {

@@ -22,11 +22,14 @@ def _printable(text: str) -> str:
 
 class Console:
     def __init__(self) -> None:
-        self.json, self.speaks = False, launched_rank() == 0
+        self.json = False
+        self.speaks = launched_rank() == 0
         self.warnings: list[str] = []
         self.timings: dict[str, float] = {}
         self._live = sys.stderr.isatty() or os.environ.get(TERMINAL_VARIABLE) == "1"
-        self._start, self._progress_shown, self._told_of_compiling = time.monotonic(), False, False
+        self._start = time.monotonic()
+        self._progress_shown = False
+        self._told_of_compiling = False
 
     def clear(self) -> None:
         if self._progress_shown:

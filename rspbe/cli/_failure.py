@@ -38,7 +38,8 @@ def report(error: BaseException, console: Console, channel: Any) -> int:
         return exit_status(error)
     # Tell the higher ranks, so that the lowest rank that failed is the one to speak.
     notices = [channel.isend(None, rank) for rank in range(channel.rank + 1, channel.size)]
-    meeting, deadline = channel.Ibarrier(), time.monotonic() + _PATIENCE
+    meeting = channel.Ibarrier()
+    deadline = time.monotonic() + _PATIENCE
     while not (all_failed := meeting.Test()) and time.monotonic() < deadline:
         time.sleep(0.01)
     if all_failed:

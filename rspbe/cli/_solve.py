@@ -46,14 +46,16 @@ class _Job:
     """What is done for each molecule."""
 
     def __init__(self, arguments: Namespace, team: Team) -> None:
-        self.arguments, self.models = arguments, _common.models(arguments)
+        self.arguments = arguments
+        self.models = _common.models(arguments)
         checked_tolerance(arguments.tol)
         with stage("reading"):
             self._geometry = team.on_root(self._read_geometry) or {}
             self._points = team.from_root(self._check_outputs)
 
     def _read_geometry(self) -> dict[str, Any]:
-        mesh, surface = self.arguments.mesh, self.arguments.surface
+        mesh = self.arguments.mesh
+        surface = self.arguments.surface
         return {
             "mesh": mesh and io.read_mesh(mesh),
             "surface": surface and io.read_surface(surface),
@@ -83,7 +85,8 @@ class _Job:
         return [[_tagged(path, tags + point) for path in self.arguments.output] for point in scan]
 
     def key(self, molecule: Molecule) -> str:
-        arguments, points = self.arguments, self._points
+        arguments = self.arguments
+        points = self._points
         # Defaults are left out, so that a later option does not change today's keys.
         defaults = asdict(Model()).items()
         models = [dict(asdict(model).items() - defaults) for model in self.models]
@@ -93,7 +96,9 @@ class _Job:
         )
 
     def records(self, molecule: Molecule, comm: Any, frame: int | None) -> Iterator[_Record]:
-        arguments, team, paths = self.arguments, Team(comm), self.paths(frame)
+        arguments = self.arguments
+        team = Team(comm)
+        paths = self.paths(frame)
         if arguments.output:
             team.on_root(lambda: self._check_files(molecule, paths))
         solver = Solver(
@@ -122,7 +127,9 @@ class _Job:
     def _write(self, solution: Any, files: list[str], team: Team) -> _Record:
         from rspbe.io import outputs, tables
 
-        arguments, points, record = self.arguments, self._points, dict[str, Any]()
+        arguments = self.arguments
+        points = self._points
+        record = dict[str, Any]()
         if maps := [
             path for path in files if path.lower().endswith(outputs.MAP_AND_SCRIPT_ENDINGS)
         ]:
@@ -157,13 +164,16 @@ def _single(job: _Job, molecule: Molecule, team: Team, console: Console) -> int:
 
 
 def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> int:
-    arguments, journal, scan = job.arguments, job.arguments.resume, len(job.models) > 1
+    arguments = job.arguments
+    journal = job.arguments.resume
+    scan = len(job.models) > 1
     if arguments.mesh or arguments.surface:
         raise InputError("--mesh and --surface fit one structure, not several frames or --resume")
     finished = team.from_root(lambda: checkpoint.open_journal(journal)) if journal else {}
 
     def work(number: int, molecule: Molecule, comm: Any) -> list[_Record]:
-        key, files = job.key(molecule), list(chain.from_iterable(job.paths(number)))
+        key = job.key(molecule)
+        files = list(chain.from_iterable(job.paths(number)))
         if Team(comm).from_root(lambda: key in finished and all(map(os.path.exists, files))):
             return [record | {"file": molecule.source} for record in finished[key]]
         records = list(job.records(molecule, comm, number))
@@ -171,11 +181,14 @@ def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> i
             Team(comm).on_root(lambda: checkpoint.record_frame(journal, key, records))
         return records
 
-    averages, status, failed = defaultdict[int, Average](Average), 0, list[int]()
+    averages = defaultdict[int, Average](Average)
+    status = 0
+    failed = list[int]()
     for frame in map_frames(work, source, team.comm, not arguments.share_frames):
         if frame.error:
             console.note(f"rspbe: error: frame {frame.number}: {frame.error}")
-            status, failed = max(status, exit_status(frame.error)), [*failed, frame.number]
+            status = max(status, exit_status(frame.error))
+            failed = [*failed, frame.number]
         for point, record in enumerate(frame.result or ()):
             (average := averages[point]).add(record["solvation_energy"])
             so_far = {

@@ -66,7 +66,8 @@ class _Partition:
     """Equal runs of cells, which are in Morton order. A node belongs to its lowest rank."""
 
     def __init__(self, mesh: TaggedMesh, ranks: int) -> None:
-        self._mesh, vertices = mesh, mesh.vertex_count
+        self._mesh = mesh
+        vertices = mesh.vertex_count
         self._cuts = len(mesh.cells) * np.arange(ranks + 1) // ranks
         self._owner = np.zeros(len(mesh.nodes), np.int16 if ranks < 2**15 else np.int32)
         for rank in reversed(range(ranks if ranks > 1 else 0)):
@@ -79,21 +80,25 @@ class _Partition:
         shared = later[
             (self._owner[mesh.cells[self._cuts[1] :]] != holder[later, None]).any(axis=1)
         ]
-        self._shared, self._shared_rank = mesh.cells[shared], holder[shared]
+        self._shared = mesh.cells[shared]
+        self._shared_rank = holder[shared]
         self._local = np.empty(len(mesh.nodes), np.int32)
 
     def _localise(
         self, used: np.ndarray, rank: int, numbers: np.ndarray
     ) -> tuple[np.ndarray, _Numbering]:
         mine = self._owner[used] == rank
-        ids, ghosts = np.concatenate([used[mine], used[~mine]]), used[~mine]
+        ids = np.concatenate([used[mine], used[~mine]])
+        ghosts = used[~mine]
         self._local[ids] = np.arange(len(ids))
         owners = self._owner[ghosts].astype(np.int32)
         return ids, _Numbering(int(mine.sum()), numbers[ghosts], owners)
 
     def piece(self, rank: int) -> _Piece:
-        mesh, (first, last) = self._mesh, self._cuts[rank : rank + 2]
-        cells, present = mesh.cells[first:last], np.zeros(len(mesh.nodes), bool)
+        mesh = self._mesh
+        (first, last) = self._cuts[rank : rank + 2]
+        cells = mesh.cells[first:last]
+        present = np.zeros(len(mesh.nodes), bool)
         present[cells] = True
         used = np.flatnonzero(present)
         _, vertices = self._localise(used[used < mesh.vertex_count], rank, self._vertex_number)
@@ -141,13 +146,19 @@ class Domain:
     def __init__(self, mesh: TaggedMesh | None, comm: MPI.Intracomm) -> None:
         self.cavities: int = comm.bcast(mesh and mesh.cavities)
         piece = _scatter(mesh, comm)
-        self.comm, self.cells, self.inside = comm, piece.cells, piece.inside
-        self.parents, self.halo = piece.parents, piece.halo
-        self.interface, self.boundary = piece.interface, piece.boundary
-        self.owned, self.owned_vertices = piece.node_numbering.owned, piece.vertex_numbering.owned
+        self.comm = comm
+        self.cells = piece.cells
+        self.inside = piece.inside
+        self.parents = piece.parents
+        self.halo = piece.halo
+        self.interface = piece.interface
+        self.boundary = piece.boundary
+        self.owned = piece.node_numbering.owned
+        self.owned_vertices = piece.vertex_numbering.owned
         self.node_ids = piece.node_ids
 
-        count, node_map = len(piece.cells), piece.node_numbering.index_map(comm)
+        count = len(piece.cells)
+        node_map = piece.node_numbering.index_map(comm)
         topology = cpp.mesh.Topology(
             dmesh.CellType.tetrahedron,
             piece.vertex_numbering.index_map(comm),

@@ -26,7 +26,9 @@ def _map(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points (f, q, 3), unit normals (f, q, 3) and area elements (f, q)."""
     shape = (len(triangles), table.shape[1], 3)
-    points, normals, areas = np.empty(shape), np.empty(shape), np.empty(shape[:2])
+    points = np.empty(shape)
+    normals = np.empty(shape)
+    areas = np.empty(shape[:2])
     t = np.empty((3, 3))
     for f in range(shape[0]):
         for q in range(shape[1]):
@@ -36,11 +38,13 @@ def _map(
                     for k in range(6):
                         total += table[row, q, k] * nodes[triangles[f, k], axis]
                     t[row, axis] = total
-            x, y = t[1, 1] * t[2, 2] - t[1, 2] * t[2, 1], t[1, 2] * t[2, 0] - t[1, 0] * t[2, 2]
+            x = t[1, 1] * t[2, 2] - t[1, 2] * t[2, 1]
+            y = t[1, 2] * t[2, 0] - t[1, 0] * t[2, 2]
             z = t[1, 0] * t[2, 1] - t[1, 1] * t[2, 0]
             areas[f, q] = area = np.sqrt(x * x + y * y + z * z)
             for axis, component in enumerate((x, y, z)):
-                points[f, q, axis], normals[f, q, axis] = t[0, axis], component / area
+                points[f, q, axis] = t[0, axis]
+                normals[f, q, axis] = component / area
     return points, normals, areas
 
 
@@ -52,10 +56,14 @@ class Faces:
 
     def __init__(self, space: Any, nodes: np.ndarray, triangles: np.ndarray, degree: int) -> None:
         weights, table = _reference(degree)
-        self._space, self._basis, self._node_count = space, table[0], len(nodes)
-        self.comm, self.triangles = space.mesh.comm, np.ascontiguousarray(triangles, np.int32)
+        self._space = space
+        self._basis = table[0]
+        self._node_count = len(nodes)
+        self.comm = space.mesh.comm
+        self.triangles = np.ascontiguousarray(triangles, np.int32)
         points, normals, areas = _map(nodes, self.triangles, table)
-        self.points, self.normals = points.reshape(-1, 3), normals.reshape(-1, 3)
+        self.points = points.reshape(-1, 3)
+        self.normals = normals.reshape(-1, 3)
         self.weights = (areas * weights).ravel()
 
     def _weighted(self, values: np.ndarray | float) -> np.ndarray:

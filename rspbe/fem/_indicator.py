@@ -23,7 +23,8 @@ def _gradients(
 ) -> np.ndarray:
     """At each cell's four quadrature points, the gradient and the weight: shape (m, 4, 4)."""
     result = np.empty((len(cells), 4, 4), np.float32)
-    x, t = np.empty((4, 10)), np.empty((3, 4))
+    x = np.empty((4, 10))
+    t = np.empty((3, 4))
     for c in range(len(cells)):
         for k in range(10):
             for axis in range(3):
@@ -43,8 +44,10 @@ def _gradients(
                 gx += t[i, 3] * cofactor
                 gy += t[i, 3] * (t[j, 2] * t[k, 0] - t[j, 0] * t[k, 2])
                 gz += t[i, 3] * (t[j, 0] * t[k, 1] - t[j, 1] * t[k, 0])
-            result[c, q, 0], result[c, q, 1] = gx / volume, gy / volume
-            result[c, q, 2], result[c, q, 3] = gz / volume, volume * _WEIGHTS[q]
+            result[c, q, 0] = gx / volume
+            result[c, q, 1] = gy / volume
+            result[c, q, 2] = gz / volume
+            result[c, q, 3] = volume * _WEIGHTS[q]
     return result
 
 
@@ -57,7 +60,8 @@ def _vertex_sums(
     for c in range(len(cells)):
         volume = gradients[c, 0, 3] + gradients[c, 1, 3] + gradients[c, 2, 3] + gradients[c, 3, 3]
         for k in range(4):
-            side, vertex = int(inside[c]), cells[c, k]
+            side = int(inside[c])
+            vertex = cells[c, k]
             sums[side, vertex, 3] += volume
             for axis in range(3):
                 for q in range(4):
@@ -75,7 +79,8 @@ def _misfits(
             for axis in range(3):
                 misfit = float(gradients[c, q, axis])
                 for k in range(4):
-                    side, vertex = int(inside[c]), cells[c, k]
+                    side = int(inside[c])
+                    vertex = cells[c, k]
                     misfit -= _BARYCENTRIC[q, k] * sums[side, vertex, axis] / sums[side, vertex, 3]
                 result[c] += gradients[c, q, 3] * misfit**2
     return result
@@ -83,7 +88,9 @@ def _misfits(
 
 def gradient_misfits(domain: Domain, outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
     """∫ |∇u − its average|² on each cell (m,), for nodal values on either side. Collective."""
-    cells, inside, values = domain.cells, domain.inside, np.column_stack([outer, inner])
+    cells = domain.cells
+    inside = domain.inside
+    values = np.column_stack([outer, inner])
     gradients = map_rows(lambda c, i: _gradients(c, i, domain.nodes, values), cells, inside)
     sums = _vertex_sums(cells, inside, gradients, len(values))
     if domain.comm.size > 1:

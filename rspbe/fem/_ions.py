@@ -10,8 +10,8 @@ from rspbe import units
 from rspbe._runtime.jit import vectorised
 from rspbe._runtime.parallel import map_rows
 from rspbe.fem._domain import P2, Domain, accumulated, space_with_dofmap
-from rspbe.fem._kernels import ION_ELEMENT, ION_POINTS, ION_WEIGHTS, ion_form
-from rspbe.geometry.surface import InflatedBalls
+from rspbe.fem.forms import ION_ELEMENT, ION_POINTS, ION_WEIGHTS, ion_form
+from rspbe.geometry.surface import AccessibleSurface
 from rspbe.model import Model
 
 _TABLE = np.ascontiguousarray(P2.basix_element.tabulate(1, ION_POINTS)[..., 0])
@@ -25,8 +25,10 @@ LARGEST_EXPONENT = 18.0
 def _map(cells: np.ndarray, nodes: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points (m, q, 3) and Jacobian determinants (m, q)."""
     count = table.shape[1]
-    points, volumes = np.empty((len(cells), count, 3)), np.empty((len(cells), count))
-    x, t = np.empty((3, 10)), np.empty((4, 3))
+    points = np.empty((len(cells), count, 3))
+    volumes = np.empty((len(cells), count))
+    x = np.empty((3, 10))
+    t = np.empty((4, 3))
     for c in range(len(cells)):
         for k in range(10):
             for axis in range(3):
@@ -38,7 +40,9 @@ def _map(cells: np.ndarray, nodes: np.ndarray, table: np.ndarray) -> tuple[np.nd
                     for k in range(10):
                         total += table[row, q, k] * x[axis, k]
                     t[row, axis] = total
-            points[c, q, 0], points[c, q, 1], points[c, q, 2] = t[0, 0], t[0, 1], t[0, 2]
+            points[c, q, 0] = t[0, 0]
+            points[c, q, 1] = t[0, 1]
+            points[c, q, 2] = t[0, 2]
             volumes[c, q] = (
                 t[1, 0] * (t[2, 1] * t[3, 2] - t[2, 2] * t[3, 1])
                 - t[1, 1] * (t[2, 0] * t[3, 2] - t[2, 2] * t[3, 0])
@@ -50,7 +54,8 @@ def _map(cells: np.ndarray, nodes: np.ndarray, table: np.ndarray) -> tuple[np.nd
 def boltzmann(exponent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """eˣ − 1 − x and its first two derivatives, safe from overflow."""
     capped = np.minimum(exponent, LARGEST_EXPONENT)
-    beyond, grown = exponent - capped, np.expm1(capped)
+    beyond = exponent - capped
+    grown = np.expm1(capped)
     curvature = grown + 1
     slope = grown + curvature * beyond
     return grown - capped + beyond * (grown + slope) / 2, slope, curvature
@@ -65,7 +70,7 @@ def charge_terms(model: Model) -> list[tuple[float, float]]:
 class IonRegion:
     """The cells that ions reach. Values at their quadrature points have shape (m, q)."""
 
-    def __init__(self, domain: Domain, exclusion: InflatedBalls | None) -> None:
+    def __init__(self, domain: Domain, exclusion: AccessibleSurface | None) -> None:
         def sample(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             points, volumes = _map(cells, domain.nodes, _TABLE)
             weights = volumes * ION_WEIGHTS
@@ -80,11 +85,13 @@ class IonRegion:
         solvent = np.flatnonzero(~domain.inside)
         weights, access = map_rows(sample, domain.cells[solvent])
         reached = access.any(axis=1)
-        self._domain, self._cells = domain, domain.cells[solvent[reached]]
+        self._domain = domain
+        self._cells = domain.cells[solvent[reached]]
         self._access = access[reached]
         self.weights = weights[reached] * self._access
 
-        mask, dofs = np.zeros(len(domain.cells), bool), np.arange(self._access.size, dtype=np.int32)
+        mask = np.zeros(len(domain.cells), bool)
+        dofs = np.arange(self._access.size, dtype=np.int32)
         mask[solvent[reached]] = True
         dofmap = np.zeros((len(mask), len(_BASIS)), np.int32)  # the other cells are never read
         dofmap[mask] = dofs.reshape(-1, len(_BASIS))

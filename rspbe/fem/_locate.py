@@ -11,9 +11,12 @@ from rspbe._runtime.cell_lists import bounding_box
 from rspbe._runtime.jit import inlined, vectorised
 from rspbe._runtime.parallel import map_rows
 from rspbe.fem._domain import Domain
-from rspbe.geometry._topology import EDGES, group
+from rspbe.geometry.topology import EDGES, group
 
-VALUE, GRADIENT, INSIDE, _DEPTH = 0, slice(1, 4), 4, 5
+VALUE = 0
+GRADIENT = slice(1, 4)
+INSIDE = 4
+_DEPTH = 5
 _SLACK = 1e-3  # barycentric
 _POINTS_PER_BIN = 2
 
@@ -27,20 +30,26 @@ def _map(x: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
             value += weights[k] * (2 * weights[k] - 1) * x[k, column]
         for k in range(6):
             value += 4 * weights[EDGES[k, 0]] * weights[EDGES[k, 1]] * x[4 + k, column]
-        a, b, c, d = 4 * weights[0], 4 * weights[1], 4 * weights[2], 4 * weights[3]
+        a = 4 * weights[0]
+        b = 4 * weights[1]
+        c = 4 * weights[2]
+        d = 4 * weights[3]
         d0 = (a - 1) * x[0, column] + d * x[7, column] + c * x[8, column] + b * x[9, column]
         d1 = (b - 1) * x[1, column] + d * x[5, column] + c * x[6, column] + a * x[9, column]
         d2 = (c - 1) * x[2, column] + d * x[4, column] + b * x[6, column] + a * x[8, column]
         d3 = (d - 1) * x[3, column] + c * x[4, column] + b * x[5, column] + a * x[7, column]
-        out[0, column], out[1, column] = value, d1 - d0
-        out[2, column], out[3, column] = d2 - d0, d3 - d0
+        out[0, column] = value
+        out[1, column] = d1 - d0
+        out[2, column] = d2 - d0
+        out[3, column] = d3 - d0
 
 
 @inlined
 def _invert(m: np.ndarray, inverse: np.ndarray) -> None:
     """inverse[i, j] = ∂(reference i)/∂(x j), from m[1 + i, j] = ∂(x j)/∂(reference i)."""
     for i in range(3):
-        p, q = 1 + (i + 1) % 3, 1 + (i + 2) % 3
+        p = 1 + (i + 1) % 3
+        q = 1 + (i + 2) % 3
         inverse[i, 0] = m[p, 1] * m[q, 2] - m[p, 2] * m[q, 1]
         inverse[i, 1] = m[p, 2] * m[q, 0] - m[p, 0] * m[q, 2]
         inverse[i, 2] = m[p, 0] * m[q, 1] - m[p, 1] * m[q, 0]
@@ -66,15 +75,18 @@ def _frame(x: np.ndarray, box: np.ndarray, mapped: np.ndarray, affine: np.ndarra
         for i in range(3):
             mapped[1 + i, axis] = x[1 + i, axis] - x[0, axis]
     _invert(mapped, affine)
-    bulge, largest = 0.0, 0.0
+    bulge = 0.0
+    largest = 0.0
     for k in range(6):
         dx = x[4 + k, 0] - (x[EDGES[k, 0], 0] + x[EDGES[k, 1], 0]) / 2
         dy = x[4 + k, 1] - (x[EDGES[k, 0], 1] + x[EDGES[k, 1], 1]) / 2
         dz = x[4 + k, 2] - (x[EDGES[k, 0], 2] + x[EDGES[k, 1], 2]) / 2
-        largest, total = max(largest, abs(dx), abs(dy), abs(dz)), 0.0
+        largest = max(largest, abs(dx), abs(dy), abs(dz))
+        total = 0.0
         for i in range(3):
             change = affine[i, 0] * dx + affine[i, 1] * dy + affine[i, 2] * dz
-            bulge, total = max(bulge, abs(change)), total + change
+            bulge = max(bulge, abs(change))
+            total = total + change
         bulge = max(bulge, abs(total))
     for axis in range(3):  # the edge functions add up to at most 1.5
         box[0, axis] = min(x[0, axis], x[1, axis], x[2, axis], x[3, axis]) - 1.5 * largest - 1e-9
@@ -85,7 +97,8 @@ def _frame(x: np.ndarray, box: np.ndarray, mapped: np.ndarray, affine: np.ndarra
 @inlined
 def _bin(edges: np.ndarray, axis: int, x: float) -> int:
     """Bisection by hand: numba's searchsorted would import SciPy at every start."""
-    low, high = 0, edges.shape[1] - 2
+    low = 0
+    high = edges.shape[1] - 2
     while low < high:
         middle = (low + high + 1) // 2
         low, high = (middle, high) if edges[axis, middle] < x else (low, middle - 1)
@@ -103,16 +116,25 @@ def _visit(
     slack: float,
 ) -> np.ndarray:
     nodes, cells, inside = mesh
-    result, n = np.zeros((len(points), 6)), edges.shape[1] - 1
+    result = np.zeros((len(points), 6))
+    n = edges.shape[1] - 1
     result[:, _DEPTH] = -np.inf
-    x, box, mapped, w = np.empty((10, 4)), np.empty((2, 3)), np.empty((4, 4)), np.empty(4)
-    affine, inverse, bins = np.empty((3, 3)), np.empty((3, 3)), np.empty((2, 3), np.int64)
+    x = np.empty((10, 4))
+    box = np.empty((2, 3))
+    mapped = np.empty((4, 4))
+    w = np.empty(4)
+    affine = np.empty((3, 3))
+    inverse = np.empty((3, 3))
+    bins = np.empty((2, 3), np.int64)
     for cell in range(len(cells)):
         for k in range(10):
             node = cells[cell, k]
-            x[k, 0], x[k, 1], x[k, 2] = nodes[node, 0], nodes[node, 1], nodes[node, 2]
+            x[k, 0] = nodes[node, 0]
+            x[k, 1] = nodes[node, 1]
+            x[k, 2] = nodes[node, 2]
             x[k, 3] = inside_values[node] if inside[cell] else outside_values[node]
-        bulge, overlaps = _frame(x, box, mapped, affine), True
+        bulge = _frame(x, box, mapped, affine)
+        overlaps = True
         for axis in range(3):
             overlaps &= box[1, axis] >= edges[axis, 0] and box[0, axis] <= edges[axis, n]
         if not overlaps:
@@ -128,7 +150,9 @@ def _visit(
                 for m in range(start[row + bins[0, 2]], start[row + bins[1, 2] + 1]):
                     if result[m, _DEPTH] >= 0:
                         continue
-                    px, py, pz = points[m, 0], points[m, 1], points[m, 2]
+                    px = points[m, 0]
+                    py = points[m, 1]
+                    pz = points[m, 2]
                     w[1] = w[2] = w[3] = 0.0
                     depth = _step(w, affine, px - x[0, 0], py - x[0, 1], pz - x[0, 2])
                     if depth < -slack - bulge:
@@ -141,14 +165,17 @@ def _visit(
                         _map(x, w, mapped)
                         if bulge > 1e-9:
                             _invert(mapped, inverse)
-                        dx, dy, dz = px - mapped[0, 0], py - mapped[0, 1], pz - mapped[0, 2]
+                        dx = px - mapped[0, 0]
+                        dy = py - mapped[0, 1]
+                        dz = pz - mapped[0, 2]
                         miss = (abs(dx) + abs(dy) + abs(dz)) / (box[1, 0] - box[0, 0])
                         if miss < 1e-7 or depth < -3 - bulge:
                             break
                         depth = _step(w, inverse, dx, dy, dz)
                     depth = min(w[0], w[1], w[2], w[3])
                     if miss < 1e-7 and depth > result[m, _DEPTH]:
-                        result[m, VALUE], result[m, INSIDE] = mapped[0, 3], inside[cell]
+                        result[m, VALUE] = mapped[0, 3]
+                        result[m, INSIDE] = inside[cell]
                         result[m, _DEPTH] = depth
                         for axis in range(3):
                             slope = 0.0
@@ -183,7 +210,8 @@ def sample(
         for axis in range(3):
             keys = keys * n + np.searchsorted(edges[axis, 1:n], block[:, axis]).astype(np.int32)
         start, order = group(keys, n**3)
-        mesh, rows = (domain.nodes, domain.cells, domain.inside), np.empty((len(block), 6))
+        mesh = (domain.nodes, domain.cells, domain.inside)
+        rows = np.empty((len(block), 6))
         rows[order] = _visit(
             block[order], edges.copy(), start, mesh, outside_values, inside_values, slack
         )
@@ -194,7 +222,8 @@ def sample(
     # Every block goes through all cells, so a block should have as many points.
     rows = map_rows(visit, points, rows_per_task=max(len(domain.cells), 10_000))
     if (comm := domain.comm).size > 1:
-        best, winner = rows[:, _DEPTH].copy(), np.empty(len(rows), np.int32)
+        best = rows[:, _DEPTH].copy()
+        winner = np.empty(len(rows), np.int32)
         comm.Allreduce(MPI.IN_PLACE, best, MPI.MAX)
         claim = np.where(rows[:, _DEPTH] == best, comm.rank, comm.size).astype(np.int32)
         comm.Allreduce(claim, winner, MPI.MIN)

@@ -79,7 +79,8 @@ def solve(solver: Any, right: Any, solution: Any, energy_error: float) -> int:
         solver.solve(right, solution)
     except PETSc.Error as error:
         raise ConvergenceError(f"the linear solver failed with PETSc error {error.ierr}") from None
-    code, iterations = solver.getConvergedReason(), solver.getIterationNumber()
+    code = solver.getConvergedReason()
+    iterations = solver.getIterationNumber()
     if code <= 0:
         reason = reason_name(PETSc.KSP.ConvergedReason, code)
         raise ConvergenceError(

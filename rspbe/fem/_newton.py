@@ -24,7 +24,8 @@ def _ion_response(potential: np.ndarray, model: Model) -> tuple[np.ndarray, np.n
     """g(u) = −Σ c z exp(−zu) and g′(u), scaled as the equation is."""
 
     def respond(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        value, derivative = np.zeros_like(u), np.zeros_like(u)
+        value = np.zeros_like(u)
+        derivative = np.zeros_like(u)
         for charge, strength in charge_terms(model):
             _, slope, curvature = boltzmann(-charge * u)
             value -= strength * charge * slope
@@ -52,7 +53,8 @@ class _Stepper:
     """Lends the system's solver to SNES, which would otherwise reconfigure it for good."""
 
     def __init__(self, solver: PETSc.KSP) -> None:
-        self._solver, self.decrement = solver, np.inf
+        self._solver = solver
+        self.decrement = np.inf
 
     def apply(self, _: Any, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         self._solver.setInitialGuessNonzero(False)
@@ -67,7 +69,8 @@ def solve_nonlinear(system: System, model: Model, energy_error: float, warm: boo
     if not warm:
         _first_guess(system, model, energy_error)
     system.set_ions(model.kappa, system.screening * np.ones(system.ions.weights.shape))
-    domain, state = system.domain, {}
+    domain = system.domain
+    state = {}
 
     def residual(_: Any, x: PETSc.Vec, result: PETSc.Vec) -> None:
         u = system.ions.interpolate(ghosted(domain.space, x.array_r))
@@ -93,7 +96,8 @@ def solve_nonlinear(system: System, model: Model, energy_error: float, warm: boo
         return reasons.DIVERGED_MAX_IT if step >= snes.getTolerances()[3] else reasons.ITERATING
 
     _multigrid.apply_defaults(_DEFAULTS)
-    newton, stepper = PETSc.SNES().create(domain.comm), _Stepper(system.solver)
+    newton = PETSc.SNES().create(domain.comm)
+    stepper = _Stepper(system.solver)
     newton.getKSP().setType("preonly")
     newton.getKSP().getPC().setType("python")
     newton.getKSP().getPC().setPythonContext(stepper)
@@ -106,7 +110,8 @@ def solve_nonlinear(system: System, model: Model, energy_error: float, warm: boo
     newton.setFromOptions()
     newton.setConvergenceTest(converged)
     newton.solve(None, system.solution)
-    code, steps = newton.getConvergedReason(), newton.getIterationNumber()
+    code = newton.getConvergedReason()
+    steps = newton.getIterationNumber()
     newton.destroy()
     if code <= 0:
         reason = _multigrid.reason_name(PETSc.SNES.ConvergedReason, code)
@@ -130,10 +135,15 @@ class IonCloud:
 
 def ion_cloud(system: System, model: Model, nodal: np.ndarray) -> IonCloud:
     """Collective. Beyond the mesh the cloud is linear, and its charge is the outer flux."""
-    team, weights, u = Team(system.domain.comm), system.ions.weights, system.ions.interpolate(nodal)
+    team = Team(system.domain.comm)
+    weights = system.ions.weights
+    u = system.ions.interpolate(nodal)
     outer = system.boundary.weights @ (system.robin * system.boundary.interpolate(nodal))
     tail = outer / (model.eps_out * model.kappa**2)  # ∫ u beyond the mesh
-    excess, osmotic, interaction, steepest = [], 0.0, 0.0, 0.0
+    excess = []
+    osmotic = 0.0
+    interaction = 0.0
+    steepest = 0.0
     for (charge, strength), (_, molar) in zip(charge_terms(model), model.species, strict=True):
         x = -charge * u
         convex, slope, _ = boltzmann(x) if model.nonlinear else (x**2 / 2, x, None)

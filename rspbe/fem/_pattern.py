@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from rspbe._runtime.jit import compiled
 from rspbe._runtime.parallel import map_rows
 from rspbe.fem._domain import Domain
-from rspbe.geometry._topology import group
+from rspbe.geometry.topology import group
 
 
 @compiled
@@ -27,9 +27,12 @@ def _columns(
     most = 0
     for row in rows:
         most += 9 * (start[row + 1] - start[row]) + 1
-    own_counts, own = np.empty(len(rows), np.int32), np.empty(most + 1, numbers.dtype)
-    other_counts, others = np.zeros(len(rows), np.int32), np.empty(most + 1, numbers.dtype)
-    seen, unsorted = np.full(len(numbers), -1, np.int32), np.empty(most + 1, np.int32)
+    own_counts = np.empty(len(rows), np.int32)
+    own = np.empty(most + 1, numbers.dtype)
+    other_counts = np.zeros(len(rows), np.int32)
+    others = np.empty(most + 1, numbers.dtype)
+    seen = np.full(len(numbers), -1, np.int32)
+    unsorted = np.empty(most + 1, np.int32)
     own_end = others_end = 0
     for index, row in enumerate(rows):
         count = 0
@@ -47,7 +50,8 @@ def _columns(
             own[own_end + rank] = unsorted[i]
         while own[own_end + count - 1] >= owned:  # ghosts come last
             count -= 1
-            column, place = numbers[own[own_end + count]], others_end
+            column = numbers[own[own_end + count]]
+            place = others_end
             while place > others_end - other_counts[index] and others[place - 1] > column:
                 others[place] = others[place - 1]
                 place -= 1
@@ -85,7 +89,8 @@ def empty_matrix(domain: Domain) -> Any:
     pattern = map_rows(
         lambda rows: _columns(rows, cells, around, numbers, domain.owned), np.arange(domain.owned)
     )
-    own, sizes = _zeros(*pattern[:2]), ((domain.owned, None),) * 2
+    own = _zeros(*pattern[:2])
+    sizes = ((domain.owned, None),) * 2
     arrays = own if domain.comm.size == 1 else (own, _zeros(*pattern[2:]))
     # PETSc takes these arrays as they are; from a pattern, it would insert each row in turn.
     matrix = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=domain.comm)

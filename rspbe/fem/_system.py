@@ -12,10 +12,10 @@ from rspbe._runtime.progress import stage
 from rspbe.fem._domain import Domain
 from rspbe.fem._faces import Faces
 from rspbe.fem._ions import IonRegion
-from rspbe.fem._kernels import stiffness_form
 from rspbe.fem._multigrid import multigrid_cg
 from rspbe.fem._pattern import empty_matrix
-from rspbe.geometry.surface import InflatedBalls
+from rspbe.fem.forms import stiffness_form
+from rspbe.geometry.surface import AccessibleSurface
 
 
 def outer_centre(boundary: Faces) -> np.ndarray:
@@ -48,9 +48,11 @@ class System:
         domain: Domain,
         eps_in: float,
         eps_out: float,
-        exclusion: Callable[[], InflatedBalls] | None,
+        exclusion: Callable[[], AccessibleSurface] | None,
     ) -> None:
-        self.domain, self._eps_out, self._exclusion = domain, eps_out, exclusion
+        self.domain = domain
+        self._eps_out = eps_out
+        self._exclusion = exclusion
         self.boundary = Faces(domain.space, domain.nodes, domain.boundary, 4)
         self.centre = outer_centre(self.boundary)
         self.matrix = stiffness_matrix(domain, eps_in, eps_out)
@@ -86,7 +88,9 @@ class System:
             blocks = self.boundary.mass_blocks(robin - self.robin)
             self.matrix.setValuesLocalRCV(rows, rows, blocks, addv=True)
         self.matrix.assemble()
-        self.screening, self.robin, self._kappa = wanted, robin, kappa
+        self.screening = wanted
+        self.robin = robin
+        self._kappa = kappa
 
     def times(self, vector: PETSc.Vec) -> PETSc.Vec:
         product = vector.duplicate()

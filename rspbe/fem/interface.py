@@ -11,12 +11,12 @@ from dolfinx import mesh as dmesh
 from rspbe._runtime.parallel import Team
 from rspbe.errors import InputError
 from rspbe.fem._faces import Faces
-from rspbe.fem._jumps import jump_conditions, surface_tensor
-from rspbe.fem._kernels import ION_ELEMENT
 from rspbe.fem._system import outer_centre
-from rspbe.geometry._topology import FACES
+from rspbe.fem.forms import ION_ELEMENT
+from rspbe.fem.jumps import jump_conditions, surface_tensor
 from rspbe.geometry.mesh import MOLECULE
-from rspbe.geometry.surface import InflatedBalls
+from rspbe.geometry.surface import AccessibleSurface
+from rspbe.geometry.topology import FACES
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.tensor import KernelSum
@@ -65,15 +65,17 @@ class InterfaceData:
         access = fem.Function(fem.functionspace(self.space.mesh, ION_ELEMENT))
         access.x.array[:] = 1.0
         if self.model.ion_radius:
-            balls = InflatedBalls(self._molecule, self.model.ion_radius, margin=0.1)
+            balls = AccessibleSurface(self._molecule, self.model.ion_radius, margin=0.1)
             points = access.function_space.tabulate_dof_coordinates()
             access.x.array[:] = balls.depth(points) < 0
         return access
 
     def forms(self) -> Forms:
         """The linearised equation, with a Robin condition in place of the infinite solvent."""
-        mesh, model = self.space.mesh, self.model
-        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        mesh = self.space.mesh
+        model = self.model
+        u = ufl.TrialFunction(self.space)
+        v = ufl.TestFunction(self.space)
         eps_in, eps_out, kappa, centre = (
             fem.Constant(mesh, value)
             for value in (model.eps_in, model.eps_out, model.kappa, self._centre)
@@ -97,7 +99,8 @@ class InterfaceData:
 
     def solvation_energy(self, solution: fem.Function) -> float:
         """In kJ/mol, from the solution of `forms`. Collective."""
-        model, slope = self.model, ufl.grad(self.lifting)
+        model = self.model
+        slope = ufl.grad(self.lifting)
         eps_in = fem.Constant(self.space.mesh, model.eps_in)
         form = self._load(solution) - eps_in * ufl.inner(slope, slope) * self.dx_molecule
         total = Team(self.space.mesh.comm).sum(fem.assemble_scalar(fem.form(form)))
@@ -113,7 +116,8 @@ def _faces_by_side(mesh: dmesh.Mesh, inside: np.ndarray) -> tuple[np.ndarray, np
     np.add.at(counts.array, 2 * facets + inside[:, None], 1)
     counts.scatter_reverse(la.InsertMode.add)
     counts.scatter_forward()
-    solvent, molecule = counts.array[2 * facets], counts.array[2 * facets + 1]
+    solvent = counts.array[2 * facets]
+    molecule = counts.array[2 * facets + 1]
     if any(Team(mesh.comm).gather(((molecule == 1) & (solvent == 0)).any())):
         raise InputError("the solvent does not enclose the molecule: they must share their faces")
     interface = inside[:, None] & (solvent == 1)
@@ -135,7 +139,8 @@ def interface_data(
     The mesh has flat or quadratic tetrahedra, in Å. Cells tagged `molecule_tag` are the molecule
     and all others solvent. `tol` and `near_band` are those of `rspbe.tensor.KernelSum`.
     """
-    model, team = model or Model(), Team(mesh.comm)
+    model = model or Model()
+    team = Team(mesh.comm)
     if mesh.topology.cell_type != dmesh.CellType.tetrahedron or cell_tags.dim != 3:
         raise InputError("interface data needs a mesh of tetrahedra, and tags of its cells")
     if model.nonlinear or model.eps_ref not in (None, model.eps_in):
@@ -160,8 +165,10 @@ def interface_data(
     surface = quadrature(interface)
     tensor = surface_tensor(molecule, surface, tol, near_band)
     jumps = jump_conditions(surface, tensor, model)
-    lifting, derivative = fem.Function(space, name="lifting"), fem.Function(space, name="dU_dn")
-    lifting.x.array[:], derivative.x.array[:] = jumps.lifting, surface.solve_mass(jumps.flux_load)
+    lifting = fem.Function(space, name="lifting")
+    derivative = fem.Function(space, name="dU_dn")
+    lifting.x.array[:] = jumps.lifting
+    derivative.x.array[:] = surface.solve_mass(jumps.flux_load)
 
     def measures(kind: str, degree: int, *entities: np.ndarray) -> list[ufl.Measure]:
         data = [(tag, e.astype(np.int32).ravel()) for tag, e in enumerate(entities, 1)]

@@ -31,9 +31,11 @@ def _dot(a: _Vector, b: _Vector) -> float:
 @inlined
 def _square_distance(point: np.ndarray, t: np.ndarray) -> float:
     normal = _cross(_from(t[0], t[1]), _from(t[0], t[2]))
-    square, above = np.inf, True
+    square = np.inf
+    above = True
     for k in range(3):
-        edge, offset = _from(t[k], t[(k + 1) % 3]), _from(t[k], point)
+        edge = _from(t[k], t[(k + 1) % 3])
+        offset = _from(t[k], point)
         above &= _dot(_cross(edge, offset), normal) > 0
         along = min(max(_dot(edge, offset) / _dot(edge, edge), 0.0), 1.0)
         square = min(
@@ -48,7 +50,8 @@ def distances(points: np.ndarray, corners: np.ndarray, cells: CellList, reach: f
     """The distance of each point from the triangles, up to `reach`."""
     result = np.empty(len(points))
     for m in range(len(points)):
-        b, square = bucket_at(cells, points[m, 0], points[m, 1], points[m, 2]), reach**2
+        b = bucket_at(cells, points[m, 0], points[m, 1], points[m, 2])
+        square = reach**2
         for slot in range(cells.start[b], cells.start[b + 1]):
             square = min(square, _square_distance(points[m], corners[cells.members[slot]]))
         result[m] = math.sqrt(max(square, 0.0))
@@ -60,12 +63,16 @@ def enclosed(points: np.ndarray, corners: np.ndarray, shadows: CellList) -> np.n
     """Whether a ray up the z axis crosses an odd number of triangles, listed by their shadows."""
     result = np.zeros(len(points), np.bool_)
     for m in range(len(points)):
-        b, previous = bucket_at(shadows, points[m, 0], points[m, 1], 0.0), -1
+        b = bucket_at(shadows, points[m, 0], points[m, 1], 0.0)
+        previous = -1
         for slot in range(shadows.start[b], shadows.start[b + 1]):
             t = shadows.members[slot]
-            p, q = _from(points[m], corners[t, 0]), _from(points[m], corners[t, 1])
+            p = _from(points[m], corners[t, 0])
+            q = _from(points[m], corners[t, 1])
             r = _from(points[m], corners[t, 2])
-            u, v, w = _cross(q, r)[2], _cross(r, p)[2], _cross(p, q)[2]
+            u = _cross(q, r)[2]
+            v = _cross(r, p)[2]
+            w = _cross(p, q)[2]
             if t != previous and (min(u, v, w) > 0 or max(u, v, w) < 0):
                 result[m] ^= (u * p[2] + v * q[2] + w * r[2]) * u > 0
             previous = t
@@ -75,11 +82,18 @@ def enclosed(points: np.ndarray, corners: np.ndarray, shadows: CellList) -> np.n
 @inlined
 def _pierces(a: np.ndarray, b: np.ndarray, t: np.ndarray) -> bool:
     normal = _cross(_from(t[0], t[1]), _from(t[0], t[2]))
-    start, end, slack = _dot(_from(t[0], a), normal), _dot(_from(t[0], b), normal), 1e-10
+    start = _dot(_from(t[0], a), normal)
+    end = _dot(_from(t[0], b), normal)
+    slack = 1e-10
     if min(start, end) > -slack * _dot(normal, normal) ** 0.5 or max(start, end) <= 0:
         return False
-    ray, p, q, r = _from(a, b), _from(a, t[0]), _from(a, t[1]), _from(a, t[2])
-    u, v, w = _dot(ray, _cross(q, r)), _dot(ray, _cross(r, p)), _dot(ray, _cross(p, q))
+    ray = _from(a, b)
+    p = _from(a, t[0])
+    q = _from(a, t[1])
+    r = _from(a, t[2])
+    u = _dot(ray, _cross(q, r))
+    v = _dot(ray, _cross(r, p))
+    w = _dot(ray, _cross(p, q))
     return min(u, v, w) >= 0 or max(u, v, w) <= 0
 
 

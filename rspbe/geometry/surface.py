@@ -1,5 +1,9 @@
 """Molecular surfaces, defined exactly."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,130 +14,230 @@ from rspbe._runtime.scalars import number, positive
 from rspbe.geometry import _distance
 from rspbe.molecule import Molecule
 
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
 _AREA_DIRECTIONS = 3000
 _ATOMS_PER_BATCH = 200
+_SMALLEST_CUBE = 2.0  # Å, of the cell lists
+_ON_SURFACE = 1e-6  # Å
+_NEARLY_ON_SURFACE = 1e-3  # Å
+_MOST_PROJECTION_STEPS = 6
 
 
 def sphere_directions(count: int) -> np.ndarray:
     """Evenly spread unit vectors (count, 3), on a Fibonacci spiral."""
     z = 1 - (2 * np.arange(count) + 1) / count
     angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    return np.column_stack(
-        [np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z]
-    )
+    ring_radius = np.sqrt(1 - z**2)
+    return np.column_stack([ring_radius * np.cos(angle), ring_radius * np.sin(angle), z])
 
 
-class InflatedBalls:
-    """The union of the balls of atom radius + `inflation`. Atoms of radius 0 have no ball."""
+class AccessibleSurface:
+    """The surface of the atomic spheres, each enlarged by the radius of a probe or an ion.
 
-    def __init__(self, molecule: Molecule, inflation: float, margin: float = 0.0) -> None:
+    With the solvent probe this is the solvent-accessible surface. With the ion radius it bounds the
+    ion-exclusion (Stern) layer. Atoms of radius 0 have no sphere.
+
+    Attributes
+    ----------
+    spheres : ndarray, shape (n, 4)
+        Rows (x, y, z, radius) in Å, without the spheres that lie within another.
+    margin : float
+        How far outside the surface `depth` is exact, in Å.
+    cells : CellList
+        The spheres that come within `margin` of each cube.
+    """
+
+    def __init__(self, molecule: Molecule, probe: float, margin: float = 0.0) -> None:
         molecule._require_volume()
-        balls = np.column_stack([molecule.positions, molecule.radii + inflation])
-        balls = balls[molecule.radii > 0]
+        spheres = np.column_stack([molecule.positions, molecule.radii + probe])
+        spheres = spheres[molecule.radii > 0]
+        cube = max(_SMALLEST_CUBE, spheres[:, 3].max() / 12, margin)
+        overlaps = cell_list(spheres[:, :3], 1.5 * cube, spheres[:, 3].copy())
+        self.spheres = spheres[~_distance.swallowed(spheres, overlaps)]
         self.margin = margin
-        self._cube = max(2.0, balls[:, 3].max() / 12, margin)
-        cells = cell_list(balls[:, :3], 1.5 * self._cube, balls[:, 3].copy())
-        self.balls = balls[~_distance.swallowed(balls, cells)]
-        """Rows (x, y, z, radius) in Å."""
-        self._cells = cell_list(self.balls[:, :3], self._cube, self.balls[:, 3] + margin)
+        self.cells = cell_list(self.spheres[:, :3], cube, self.spheres[:, 3] + margin)
 
     def depth(self, points: np.ndarray) -> np.ndarray:
-        """How deep in Å points (M, 3) lie in any ball: negative outside, down to −margin."""
-        return map_rows(lambda p: _distance.depths(p, self.balls, self._cells, self.margin), points)
+        """How deep in Å points (M, 3) lie in any sphere: negative outside, down to −margin."""
+        return map_rows(
+            lambda block: _distance.depths(block, self.spheres, self.cells, self.margin), points
+        )
 
     def area_and_volume(self) -> tuple[float, float]:
-        """In Å² and Å³, from 3,000 directions on each ball and the divergence theorem."""
+        """In Å² and Å³, from sample points on each sphere and the divergence theorem."""
         directions = sphere_directions(_AREA_DIRECTIONS)
-        origin, area, volume = self.balls[:, :3].mean(axis=0), 0.0, 0.0
-        for first in range(0, len(self.balls), _ATOMS_PER_BATCH):
-            centres, radii = np.hsplit(self.balls[first : first + _ATOMS_PER_BATCH], [3])
+        origin = self.spheres[:, :3].mean(axis=0)
+        area = volume = 0.0
+        for first in range(0, len(self.spheres), _ATOMS_PER_BATCH):
+            centres, radii = np.hsplit(self.spheres[first : first + _ATOMS_PER_BATCH], [3])
             points = centres[:, None] + radii[:, None] * directions
-            exposed = self.depth(points.reshape(-1, 3)).reshape(len(centres), -1) < 1e-8
-            patches = exposed * (4 * np.pi * radii**2 / _AREA_DIRECTIONS)
+            is_exposed = self.depth(points.reshape(-1, 3)).reshape(len(centres), -1) < 1e-8
+            patches = is_exposed * (4 * np.pi * radii**2 / _AREA_DIRECTIONS)
+            heights = (centres - origin) @ directions.T + radii
             area += patches.sum()
-            volume += (patches * ((centres - origin) @ directions.T + radii)).sum() / 3
+            volume += (patches * heights).sum() / 3
         return float(area), float(volume)
 
 
 class MolecularSurface:
-    """The solvent-excluded surface of a molecule, for a probe radius in Å.
+    """The solvent-excluded surface of a molecule, which is the dielectric boundary.
 
-    Distances are exact up to `reach` Å from the surface, and ±`reach` beyond.
-    With `comm`, construction is collective.
+    Parameters
+    ----------
+    molecule : Molecule
+    probe : float
+        The solvent's radius in Å. With 0 this is the van der Waals surface.
+    reach : float
+        Distances are exact up to this many Å from the surface, and ±`reach` beyond.
+    comm : mpi4py.MPI.Intracomm, optional
+        Ranks that share the construction. They must all make this call.
+
+    Raises
+    ------
+    InputError
+        If all of the molecule's radii are 0.
+
+    Examples
+    --------
+    >>> ion = rspbe.Molecule([[0, 0, 0]], [1], [2.0])
+    >>> rspbe.geometry.MolecularSurface(ion).signed_distance([[2.5, 0, 0]])
+    array([0.5])
     """
 
     def __init__(
-        self, molecule: Molecule, probe: float = 1.4, reach: float = 1.3, comm: object = None
+        self,
+        molecule: Molecule,
+        probe: float = 1.4,
+        reach: float = 1.3,
+        comm: MPI.Intracomm | None = None,
     ) -> None:
-        self.probe, self.reach = number(probe, "probe", 0), positive(reach, "reach")
-        union = InflatedBalls(molecule, probe, max(reach - probe, 0.0))
-        self.balls = balls = union.balls
-        largest = balls[:, 3].max()
-        neighbours = cell_list(balls[:, :3], largest, balls[:, 3] + largest)
-        most = int(np.diff(neighbours.start).max())
+        self.probe = number(probe, "probe", 0)
+        self.reach = positive(reach, "reach")
+        accessible = AccessibleSurface(molecule, probe, margin=max(reach - probe, 0.0))
+        spheres = accessible.spheres
+        self.balls = spheres
+        """Rows (x, y, z, radius) in Å of the atomic spheres, enlarged by the probe."""
+
+        # The arcs in which two spheres meet are the paths of a probe that touches two atoms.
+        largest = spheres[:, 3].max()
+        neighbours = cell_list(spheres[:, :3], largest, spheres[:, 3] + largest)
+        most_neighbours = int(np.diff(neighbours.start).max())
         arcs = Team(comm).map_rows(
-            lambda atoms: _distance.exposed_arcs(atoms, balls, neighbours, most),
-            np.arange(len(balls)),
+            lambda atoms: _distance.exposed_arcs(atoms, spheres, neighbours, most_neighbours),
+            np.arange(len(spheres)),
         )
-        middles = arcs[:, _distance.MIDDLE : _distance.MIDDLE + 3]
-        cube = max(union._cube, probe)
-        arc_cells = cell_list(middles, cube, arcs[:, _distance.SPAN] + probe + reach)
+        arc_cells = cell_list(
+            _point_column(arcs, _distance.MIDDLE),
+            size=max(accessible.cells.size, probe),
+            reach=arcs[:, _distance.SPAN] + probe + reach,
+        )
         self._features = _distance.Features(
-            balls, union._cells, arcs, arc_cells, self.probe, self.reach
+            spheres, accessible.cells, arcs, arc_cells, self.probe, self.reach
         )
 
-    def _query(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def signed_distance(self, points: ArrayLike) -> np.ndarray:
+        """Measure how far points are from the surface.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            In Å.
+
+        Returns
+        -------
+        ndarray, shape (M,)
+            In Å, and negative inside the molecule. Next to a cusp, the distance from outside is a
+            lower bound.
+        """
+        return map_rows(self._distances_and_normals, finite_array(points, "points", (None, 3)))[0]
+
+    def project(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Move points that are within `reach` onto the surface.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            In Å.
+
+        Returns
+        -------
+        projected : ndarray, shape (M, 3)
+        normals : ndarray, shape (M, 3)
+            Unit vectors that point into the solvent.
+        found : ndarray of bool, shape (M,)
+            Where it succeeded.
+        """
+        points = finite_array(points, "points", (None, 3))
+        return self._projected(points, *self._distances_and_normals(points))
+
+    def _distances_and_normals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = _distance.signed_distance(points, self._features)
         return rows[:, 0], rows[:, 1:]
 
-    def _groove_middles(self) -> np.ndarray:
-        """Where the probe's centre is halfway along each groove, shape (g, 3)."""
-        return self._features.arcs[:, _distance.MIDDLE : _distance.MIDDLE + 3].copy()
-
-    def _grooves(self, steps: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Points about `steps` (g,) apart in the `chosen` grooves, normals, and which are ends."""
-        arcs = self._features.arcs[chosen]
-        counts = 2 + (2 * arcs[:, _distance.SPAN] / steps[chosen]).astype(int)
-        centre, first, last = (
-            arcs[:, column : column + 3].repeat(counts, axis=0)
-            for column in (_distance.CENTRE, _distance.ENDS, _distance.ENDS + 3)
-        )
-        place = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
-        share = (place / (counts - 1).repeat(counts))[:, None]
-        normals = (1 - share) * first + share * last - centre
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        floor = np.linalg.norm(first - centre, axis=1, keepdims=True) - self.probe
-        points = centre + floor * normals
-        on_surface = abs(map_rows(self._query, points)[0]) < 1e-6
-        return points[on_surface], normals[on_surface], share[on_surface, 0] % 1 == 0
-
-    def signed_distance(self, points: ArrayLike) -> np.ndarray:
-        """The distance (M,) in Å of points (M, 3): negative inside the molecule.
-
-        Next to a cusp, the distance from outside is a lower bound.
-        """
-        return map_rows(self._query, finite_array(points, "points", (None, 3)))[0]
-
-    def project(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Nearby surface points (M, 3), outward normals (M, 3), and where it succeeded (M,)."""
-        points = finite_array(points, "points", (None, 3))
-        return self._project(points, *self._query(points))
-
-    def _project(
+    def _projected(
         self, points: np.ndarray, distance: np.ndarray, normals: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         points = points - distance[:, None] * normals
         found = normals.any(axis=1)
-        # From inside, one step is exact. From outside, it can end in another probe's ball.
+        # From inside, one step is exact. From outside, it can end in another probe's sphere.
         unsure = np.flatnonzero(found & (distance > 0))
-        for _ in range(6):
-            distance, directions = self._query(points[unsure])
-            off = abs(distance) > 1e-6
-            unsure = unsure[off]
-            normals[unsure] = directions[off]
-            points[unsure] -= distance[off, None] * directions[off]
+        for _ in range(_MOST_PROJECTION_STEPS):
+            distance, directions = self._distances_and_normals(points[unsure])
+            is_off = abs(distance) > _ON_SURFACE
+            unsure = unsure[is_off]
+            normals[unsure] = directions[is_off]
+            points[unsure] -= distance[is_off, None] * directions[is_off]
             if not len(unsure):
                 break
         else:
-            found[unsure] = abs(distance[off]) < 1e-3
+            found[unsure] = abs(distance[is_off]) < _NEARLY_ON_SURFACE
         return points, normals, found
+
+
+class MeshableSurface(MolecularSurface):
+    """The surface with what the mesher needs beyond users' methods. Arguments are not checked."""
+
+    def distances_and_normals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Signed distances (M,) and outward normals (M, 3), which are 0 beyond the reach."""
+        return self._distances_and_normals(points)
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """Signed distances (M,), in this thread."""
+        return self._distances_and_normals(points)[0]
+
+    def project_from(
+        self, points: np.ndarray, distance: np.ndarray, normals: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `project`, for points whose distances and normals are known."""
+        return self._projected(points, distance, normals)
+
+    def groove_middles(self) -> np.ndarray:
+        """Where the probe's centre is halfway along each groove between two atoms, shape (g, 3)."""
+        return _point_column(self._features.arcs, _distance.MIDDLE).copy()
+
+    def groove_points(
+        self, steps: np.ndarray, chosen: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Sample the floors of the `chosen` (g,) grooves, about `steps` (g,) Å apart.
+
+        Return the points, their normals, and which of them are the ends of grooves.
+        """
+        arcs = self._features.arcs[chosen]
+        counts = 2 + (2 * arcs[:, _distance.SPAN] / steps[chosen]).astype(int)
+        centre = _point_column(arcs, _distance.CENTRE).repeat(counts, axis=0)
+        first = _point_column(arcs, _distance.ENDS).repeat(counts, axis=0)
+        last = _point_column(arcs, _distance.ENDS + 3).repeat(counts, axis=0)
+        place = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
+        fraction = (place / (counts - 1).repeat(counts))[:, None]
+        normals = (1 - fraction) * first + fraction * last - centre
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        floor_radius = np.linalg.norm(first - centre, axis=1, keepdims=True) - self.probe
+        points = centre + floor_radius * normals
+        on_surface = abs(map_rows(self.distances, points)) < _ON_SURFACE
+        return points[on_surface], normals[on_surface], fraction[on_surface, 0] % 1 == 0
+
+
+def _point_column(arcs: np.ndarray, first: int) -> np.ndarray:
+    return arcs[:, first : first + 3]

@@ -10,7 +10,8 @@ from rspbe._runtime.files import PathLike
 from rspbe.errors import InputError, ResourceError
 from rspbe.molecule import Molecule
 
-FORMAT_NAME, FORMAT_VERSION = "rspbe-journal", 1
+FORMAT_NAME = "rspbe-journal"
+FORMAT_VERSION = 1
 
 
 def frame_key(molecule: Molecule, settings: Any) -> str:
@@ -47,7 +48,8 @@ def open_journal(path: PathLike) -> dict[str, list[dict[str, Any]]]:
     with open(path, "rb") as file:
         try:
             header = json.loads(file.readline(1000))
-            known, newer = header["format"] == FORMAT_NAME, header["version"] > FORMAT_VERSION
+            known = header["format"] == FORMAT_NAME
+            newer = header["version"] > FORMAT_VERSION
         except (ValueError, KeyError, TypeError):
             known = newer = False
         if not known:

@@ -51,7 +51,8 @@ def volume_fields(solution: Any) -> Collected | None:
     found = _collect(domain, domain.cells, values, domain.inside)
     coulomb = potential.coulomb(domain.comm.bcast(found and found.nodes))[:, 0]
     if found:
-        total, reaction = found.values["potential"], found.values["reaction_potential"]
+        total = found.values["potential"]
+        reaction = found.values["reaction_potential"]
         wet = found.values.pop("wet")
         total[~wet], reaction[wet] = (reaction + coulomb)[~wet], (total - coulomb)[wet]
     return found

@@ -32,22 +32,25 @@ def _scientific(values: np.ndarray) -> np.ndarray:
     """Rows of "%13.6e " in ASCII, twenty times as fast as Python formats them."""
     text = np.full((len(values), _WIDTH), ord(" "), np.uint8)
     for n in range(len(values)):
-        size, exponent, digits = min(abs(values[n]), 1e30), 0, 0
+        size = min(abs(values[n]), 1e30)
+        exponent = 0
+        digits = 0
         if size >= 1e-30:  # some viewers fail on three-digit exponents
             exponent = math.floor(math.log10(size))
             digits = round(size * _POWERS[46 - exponent])
             if digits >= 10**7:
-                digits, exponent = digits // 10, exponent + 1
+                digits = digits // 10
+                exponent = exponent + 1
             if values[n] < 0:
                 text[n, 0] = ord("-")
         for column in (8, 7, 6, 5, 4, 3, 1):
-            text[n, column], digits = ord("0") + digits % 10, digits // 10
-        text[n, 2], text[n, 9], text[n, 10] = (
-            ord("."),
-            ord("e"),
-            ord("-") if exponent < 0 else ord("+"),
-        )
-        text[n, 11], text[n, 12] = ord("0") + abs(exponent) // 10, ord("0") + abs(exponent) % 10
+            text[n, column] = ord("0") + digits % 10
+            digits = digits // 10
+        text[n, 2] = ord(".")
+        text[n, 9] = ord("e")
+        text[n, 10] = ord("-") if exponent < 0 else ord("+")
+        text[n, 11] = ord("0") + abs(exponent) // 10
+        text[n, 12] = ord("0") + abs(exponent) % 10
     return text
 
 
@@ -146,7 +149,8 @@ def write_map(
     molecule: Molecule | None = None,
 ) -> None:
     """Write values on a grid in Å as .dx, .dx.gz, .cube (with the molecule's atoms) or .mrc."""
-    array, name = finite_array(values, "values", check_grid(grid).shape), str(path).lower()
+    array = finite_array(values, "values", check_grid(grid).shape)
+    name = str(path).lower()
     if not name.endswith(MAP_ENDINGS):
         raise InputError(f"cannot write {path}: a map must end in {', '.join(MAP_ENDINGS)}")
     title = " ".join(title.split())

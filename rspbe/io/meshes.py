@@ -15,7 +15,8 @@ import numpy as np
 from rspbe._runtime.files import PathLike, replacing
 from rspbe._runtime.text import copy_unpacked, ending, open_bytes
 from rspbe.errors import Error, InputError
-from rspbe.geometry import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh, _gmsh
+from rspbe.geometry import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh
+from rspbe.meshing import gmsh_calls
 
 MESH_ENDINGS = (".msh", ".xdmf", ".vtu")
 FORMAT_VERSION = 1
@@ -24,7 +25,8 @@ FORMAT_VERSION = 1
 VTK_TETRAHEDRON = [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]
 VTK_TRIANGLE = [0, 1, 2, 5, 3, 4]
 _GMSH_TETRAHEDRON = [0, 1, 2, 3, 9, 6, 8, 7, 4, 5]
-_GMSH_TETRAHEDRON_TYPE, _GMSH_TRIANGLE_TYPE = 11, 9
+_GMSH_TETRAHEDRON_TYPE = 11
+_GMSH_TRIANGLE_TYPE = 9
 
 _NAMES = {MOLECULE: ("molecule", "protein", "solute"), SOLVENT: ("solvent", "water")}
 _VERSION_MARK = re.compile(rb"\$RspbeMeshVersion\s+(\d+)")
@@ -42,7 +44,7 @@ def _import_h5py() -> Any:
 
 
 def _write_msh(path: Path, mesh: TaggedMesh) -> None:
-    with _gmsh.session(Mesh_MshFileVersion=4.1, Mesh_Binary=0) as gmsh:
+    with gmsh_calls.session(Mesh_MshFileVersion=4.1, Mesh_Binary=0) as gmsh:
         model = gmsh.model
         faces = {INTERFACE: mesh.interface, BOUNDARY: mesh.boundary}
         groups = [(2, tag, mesh.triangles(f)[:, VTK_TRIANGLE]) for tag, f in faces.items()]
@@ -145,7 +147,8 @@ def _read_xdmf(path: PathLike) -> tuple[np.ndarray, np.ndarray, Any]:
 
     with open_bytes(path) as stream:
         root = ElementTree.parse(stream).getroot()
-    nodes, cells = array(root.find(".//Geometry")), None
+    nodes = array(root.find(".//Geometry"))
+    cells = None
     for grid in root.iter("Grid"):
         topology = grid.find("Topology")
         kind = "" if topology is None else topology.get("TopologyType") or topology.get("Type", "")

@@ -60,7 +60,8 @@ def map_grid(
 
 def potential_map(solution: Any, grid: Grid, part: str) -> np.ndarray | None:
     """The potential on a grid, on rank 0. Collective."""
-    (x, y, z), plane = grid.axes, grid.shape[1] * grid.shape[2]
+    (x, y, z) = grid.axes
+    plane = grid.shape[1] * grid.shape[2]
     values = np.empty(grid.shape) if solution.comm.rank == 0 else None
     for first in range(0, len(x), step := max(1, _POINTS_PER_SLAB // plane)):
         slab = np.meshgrid(x[first : first + step], y, z, indexing="ij", copy=False)
@@ -129,7 +130,8 @@ def write(
         return write_pqr(path, solution)
     if not hasattr(solution, "potential"):
         raise InputError(f"expected a Solution or a Molecule, not {type(solution).__name__}")
-    team, molecule = Team(solution.comm), solution.molecule
+    team = Team(solution.comm)
+    molecule = solution.molecule
     team.on_root(lambda: check_outputs([path], ENDINGS, [molecule.source]))
     if name.endswith(MAP_AND_SCRIPT_ENDINGS):
         write_maps([path], solution, map_grid(molecule, spacing, box), part)

@@ -51,7 +51,8 @@ def _msms_table(path: Path, kind: type) -> list[list]:
 def companions(path: PathLike) -> list[Path]:
     """The files that make up a surface: for MSMS, both of the pair."""
     given = Path(path)
-    stem, packed = given.name.removesuffix(".gz"), ".gz" * given.name.endswith(".gz")
+    stem = given.name.removesuffix(".gz")
+    packed = ".gz" * given.name.endswith(".gz")
     if ending(path) in (".vert", ".face"):
         stem = stem[:-5]
     elif given.exists() or not given.with_name(f"{stem}.vert").exists():
@@ -64,7 +65,8 @@ def _read_off(path: PathLike) -> tuple[list, list]:
     start = next((i for i, (_, w) in enumerate(rows[:3]) if w[0].upper().endswith("OFF")), None)
     if start is None or len(rows) < start + 2:
         raise InputError(f"{path} does not start with OFF and the counts of vertices and faces")
-    (number, words), rows = rows[start], rows[start + 1 :]
+    (number, words) = rows[start]
+    rows = rows[start + 1 :]
     vertices, faces = _numbers((number, words[1:]) if words[1:] else rows.pop(0), 2, int, path)
     if len(rows) != vertices + faces or min(vertices, faces) < 0:
         raise InputError(f"{path} announces {vertices + faces} rows, but has {len(rows)}")
@@ -77,7 +79,8 @@ def _read_off(path: PathLike) -> tuple[list, list]:
 
 def _read_stl(path: PathLike) -> np.ndarray:
     with open_bytes(path) as stream:
-        count, size = int.from_bytes(stream.read(_STL_HEADER)[80:], "little"), stream.seek(0, 2)
+        count = int.from_bytes(stream.read(_STL_HEADER)[80:], "little")
+        size = stream.seek(0, 2)
         if size == _STL_HEADER + count * _STL_FACET.itemsize:
             stream.seek(_STL_HEADER)
             return np.frombuffer(stream.read(), _STL_FACET)["corners"].reshape(-1, 3)
@@ -94,7 +97,8 @@ def read_surface(path: PathLike) -> TriangleSurface:
     """Read a closed surface in Å: either file of a .vert/.face pair, an .off or an .stl."""
     files = companions(path)
     if len(files) == 2:
-        vertices, triangles = _msms_table(files[0], float), np.array(_msms_table(files[1], int)) - 1
+        vertices = _msms_table(files[0], float)
+        triangles = np.array(_msms_table(files[1], int)) - 1
         arrays: tuple = vertices, triangles
     elif ending(path) == ".off":
         arrays = _read_off(path)

@@ -49,8 +49,10 @@ def first_atoms(molecule: Molecule) -> np.ndarray:
 
 def energy_table(solution: Any, unit: str, by_residue: bool) -> tuple[list[str], list[Any]]:
     """Each column of energies sums to the solvation energy. Collective."""
-    molecule, size = solution.molecule, units.energy_unit(unit, solution.model.temperature)
-    starts, residues = first_atoms(molecule), solution.residue_energies / size
+    molecule = solution.molecule
+    size = units.energy_unit(unit, solution.model.temperature)
+    starts = first_atoms(molecule)
+    residues = solution.residue_energies / size
     if by_residue:
         header = [*_RESIDUE_HEADER, "charge", "energy"]
         columns = [column[starts] for column in _residue_columns(molecule)]

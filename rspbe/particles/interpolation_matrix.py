@@ -19,7 +19,8 @@ _MAX_NODES = 2**28
 
 def _toeplitz_product(column: np.ndarray, array: np.ndarray) -> np.ndarray:
     """Apply a symmetric Toeplitz matrix along the first axis, and move that axis to the end."""
-    n, fibres = len(column), array.reshape(len(column), -1).T
+    n = len(column)
+    fibres = array.reshape(len(column), -1).T
     if n < _DENSE_BELOW:
         product = fibres @ toeplitz(column)
     else:
@@ -44,11 +45,13 @@ class InterpolationMatrix(LinearOperator):
             raise InputError(f"the kernel must be valid from r = 0 to the grid's {diameter:g}")
         if grid.size > _MAX_NODES:
             raise InputError(f"a product needs work arrays of {grid.size:,} numbers: too many")
-        self.grid, self.points = grid, grid.points(indices)
+        self.grid = grid
+        self.points = grid.points(indices)
         if pair := coincident_pair(self.points):
             raise InputError(f"points {pair[0]} and {pair[1]} coincide")
         self._nodes = np.ravel_multi_index(tuple(grid.nearest(self.points).T), grid.shape)
-        reach, size = _NEAR_CELLS * grid.spacing.min(), abs(kernel([0, diameter])).max()
+        reach = _NEAR_CELLS * grid.spacing.min()
+        size = abs(kernel([0, diameter])).max()
         self.long, short = kernel.split(reach, positive(tol, "tol") * size + 1e-300)
         tree = KDTree(self.points)
         pairs = tree.sparse_distance_matrix(tree, reach, output_type="ndarray")
@@ -65,7 +68,8 @@ class InterpolationMatrix(LinearOperator):
         return self.near.nnz + sum(columns.size for columns in self._columns)
 
     def _matvec(self, x: np.ndarray) -> np.ndarray:
-        dense, result = np.zeros(self.grid.size), self.near @ x.ravel()
+        dense = np.zeros(self.grid.size)
+        result = self.near @ x.ravel()
         dense[self._nodes] = x.ravel()
         for weight, *columns in zip(self.long.weights, *self._columns, strict=True):
             product = dense.reshape(self.grid.shape)

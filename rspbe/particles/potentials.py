@@ -27,17 +27,26 @@ _CANCELLATION = 1e-3  # an energy or force below this share of its terms counts 
 @vectorised
 def _exact_rows(rows: np.ndarray, columns: np.ndarray, z: np.ndarray, kappa: float) -> np.ndarray:
     """The potential and its gradient at a few charges, from all others in `columns` (3, N)."""
-    result, (xs, ys, zs) = np.zeros((len(rows), 4)), (columns[0], columns[1], columns[2])
+    result = np.zeros((len(rows), 4))
+    (xs, ys, zs) = (columns[0], columns[1], columns[2])
     for m, row in enumerate(rows):
         value = gx = gy = gz = 0.0
         for n in range(len(z)):
-            dx, dy, dz = xs[n] - xs[row], ys[n] - ys[row], zs[n] - zs[row]
+            dx = xs[n] - xs[row]
+            dy = ys[n] - ys[row]
+            dz = zs[n] - zs[row]
             r = np.sqrt(dx * dx + dy * dy + dz * dz)
             inverse = 1 / r if r > 0 else 0.0
             term = z[n] * inverse * (np.exp(-kappa * r) if kappa else 1.0)
             slope = term * inverse * (inverse + kappa)
-            value, gx, gy, gz = value + term, gx + slope * dx, gy + slope * dy, gz + slope * dz
-        result[m, 0], result[m, 1], result[m, 2], result[m, 3] = value, gx, gy, gz
+            value = value + term
+            gx = gx + slope * dx
+            gy = gy + slope * dy
+            gz = gz + slope * dz
+        result[m, 0] = value
+        result[m, 1] = gx
+        result[m, 2] = gy
+        result[m, 3] = gz
     return result
 
 
@@ -55,7 +64,8 @@ class _PairPotential(ABC):
         if self.tol < _LOWEST_TOLERANCE:
             raise ToleranceError(f"tol = {tol:g} is below the limit of {_LOWEST_TOLERANCE:g}")
         self._charged = np.flatnonzero(self.charges) if self.charges.any() else np.arange(1)
-        self._centres, self._weights = self.positions[self._charged], self.charges[self._charged]
+        self._centres = self.positions[self._charged]
+        self._weights = self.charges[self._charged]
         if pair := coincident_pair(self._centres):
             first, second = self._charged[list(pair)]
             raise InputError(f"charges {first} and {second} are at one position")
@@ -121,7 +131,8 @@ class _PairPotential(ABC):
         """Charges within the kernel's r_min of each other would be taken for one."""
         closest = self.tensor.kernel.r_min
         order = np.argsort(self._centres @ [0.6, 0.48, 0.64])
-        along, lag = self._centres[order] @ [0.6, 0.48, 0.64], 1
+        along = self._centres[order] @ [0.6, 0.48, 0.64]
+        lag = 1
         while len(near := np.flatnonzero(along[lag:] - along[:-lag] < closest)):
             gaps = np.linalg.norm(
                 self._centres[order[near]] - self._centres[order[near + lag]], axis=1
@@ -140,7 +151,8 @@ class _PairPotential(ABC):
             return 0.0
 
         def error(values: np.ndarray, _: np.ndarray, misses: np.ndarray) -> float:
-            terms, sampled = self._weights * values, misses[:, 0]
+            terms = self._weights * values
+            sampled = misses[:, 0]
             unseen = (1 - len(sampled) / len(terms)) / len(sampled)
             bound = len(terms) * (abs(sampled.mean()) + 4 * sampled.std() * unseen**0.5)
             return bound / max(abs(terms.sum()), _CANCELLATION * abs(terms).sum(), 1e-300)
@@ -170,8 +182,10 @@ class _PairPotential(ABC):
         """
         if index not in range(len(self.positions)):
             raise InputError(f"index must lie in 0 to {len(self.positions) - 1}, not {index}")
-        old, new = self.positions[index], finite_array(position, "position", (3,))
-        charge, step = self.charges[index], float(np.linalg.norm(new - old))
+        old = self.positions[index]
+        new = finite_array(position, "position", (3,))
+        charge = self.charges[index]
+        step = float(np.linalg.norm(new - old))
         if charge == 0 or step < self.tensor.kernel.r_min:
             return 0.0
         if self._occupied(new):

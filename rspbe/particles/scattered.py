@@ -19,7 +19,8 @@ from rspbe.tensor.kernel_sum import TIGHTEST_TOLERANCE
 
 _NEIGHBOURS = 40
 _DISTANT_POINTS = 12
-_RESTART, _RESTARTS = 200, 5
+_RESTART = 200
+_RESTARTS = 5
 
 
 def _in_space(points: np.ndarray) -> np.ndarray:
@@ -40,7 +41,9 @@ class Interpolant:
         grid: Grid,
         tol: float = 1e-6,
     ) -> None:
-        self.kernel, self.grid, self.tol = kernel, grid, positive(tol, "tol", 0.5)
+        self.kernel = kernel
+        self.grid = grid
+        self.tol = positive(tol, "tol", 0.5)
         self.centres = finite_array(centres, "centres", (None, grid.ndim))
         self.coefficients = finite_array(coefficients, "coefficients", (len(self.centres),))
         grid._fractional(self.centres)
@@ -57,7 +60,8 @@ class Interpolant:
     def _sum(self) -> KernelSum:
         # Fitted coefficients cancel, which magnifies the error of each term.
         tol = max(self.tol / 1000, TIGHTEST_TOLERANCE)
-        centres, box = _in_space(self.centres), _in_space(self.grid.bounds)
+        centres = _in_space(self.centres)
+        box = _in_space(self.grid.bounds)
         return KernelSum(self.kernel, centres, self.coefficients, tol, box=box)
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
@@ -80,7 +84,8 @@ def _cardinal_functions(kernel: GaussianSum, points: np.ndarray) -> sparse.csc_a
     """
     count = len(points)
     near = KDTree(points).query(points, k=list(range(1, min(_NEIGHBOURS, count) + 1)))[1]
-    distant, gaps = [], np.linalg.norm(points - points.mean(axis=0), axis=1)
+    distant = []
+    gaps = np.linalg.norm(points - points.mean(axis=0), axis=1)
     for _ in range(_DISTANT_POINTS):
         distant.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[distant[-1]], axis=1))
@@ -90,7 +95,8 @@ def _cardinal_functions(kernel: GaussianSum, points: np.ndarray) -> sparse.csc_a
     span = float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0
     radii = np.concatenate([[0], np.geomspace(1e-7 * span, 1.001 * span, 4000)])
     profile = CubicHermiteSpline(radii, kernel(radii), kernel.derivative(radii))
-    columns, unit = np.empty(sets.shape), np.eye(sets.shape[1])
+    columns = np.empty(sets.shape)
+    unit = np.eye(sets.shape[1])
     for first in range(0, count, 500):
         part = slice(first, first + 500)
         local = points[sets[part]]
@@ -109,7 +115,8 @@ def _matrix(kernel: GaussianSum, points: np.ndarray, grid: Grid, tol: float) -> 
         return InterpolationMatrix(kernel, grid, nodes)
     if grid.ndim > 3:
         raise InputError("in more than three dimensions, the points must be nodes of the grid")
-    centres, accuracy = _in_space(points), max(tol / 1e4, TIGHTEST_TOLERANCE)
+    centres = _in_space(points)
+    accuracy = max(tol / 1e4, TIGHTEST_TOLERANCE)
     return LinearOperator(
         (len(points),) * 2, lambda c: KernelSum(kernel, centres, c, accuracy)(centres), dtype=float
     )
@@ -124,12 +131,14 @@ def fit(
     d = 3, use a `KernelSum` for each product. The kernel must be valid from r = 0.
     """
     points = finite_array(points, "points", (None, grid.ndim))
-    values, tol = finite_array(values, "values", (len(points),)), positive(tol, "tol", 0.5)
+    values = finite_array(values, "values", (len(points),))
+    tol = positive(tol, "tol", 0.5)
     if not len(points) or kernel.r_min > 0:
         raise InputError("a fit needs at least one point, and a kernel that is valid from r = 0")
     if pair := coincident_pair(points):
         raise InputError(f"points {pair[0]} and {pair[1]} coincide")
-    matrix, history = _matrix(kernel, points, grid, tol), list[float]()
+    matrix = _matrix(kernel, points, grid, tol)
+    history = list[float]()
     try:
         inverse = _cardinal_functions(kernel, points)
     except np.linalg.LinAlgError:

@@ -67,8 +67,10 @@ def _find_links(residues: Sequence[Residue]) -> None:
     owners = np.array([index for index, _ in members], dtype=int)
     pairs = _geometry.bonds([atom for _, atom in members])
     for first, second in pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]:
-        residue, atom = residues[owners[first]], members[first][1]
-        other, partner = residues[owners[second]], members[second][1]
+        residue = residues[owners[first]]
+        atom = members[first][1]
+        other = residues[owners[second]]
+        partner = members[second][1]
         if _is_bond(residue, link := Link(atom, partner, other)):
             residue.links.append(link)
             other.links.append(Link(partner, atom, residue))

@@ -76,7 +76,8 @@ def choose_conformers(residues: Sequence[Residue]) -> tuple[list[Residue], list[
         clashing.update([index] if atoms[second].altloc == winner else [])
         clashing.update([other] if atoms[first].altloc == winner else [])
 
-    reduced, displaced = [], []
+    reduced = []
+    displaced = []
     for index, residue in enumerate(varied):
         letters = {atom.altloc for atom in residue.atoms}
         letter = winners[cluster_of[index]]

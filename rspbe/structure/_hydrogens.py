@@ -72,7 +72,8 @@ def _names(parent: Atom, count: int, taken: set[str]) -> list[str]:
     stem = "H" + parent.name[len(parent.element) :]
     chosen = []
     for suffix in [""] if count == 1 else range(2 if count == 2 else 1, 5)[:count]:
-        name, number = f"{stem}{suffix}", 0
+        name = f"{stem}{suffix}"
+        number = 0
         while name in taken or len(name) > 4:
             number += 1
             name = f"H{number}"

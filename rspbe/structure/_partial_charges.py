@@ -49,7 +49,8 @@ def _mmff94_of_neutral_form(molecule: Chem.Mol) -> list[float]:
     formal = np.zeros(molecule.GetNumAtoms())
     parents = []
     for atom in list(neutral.GetAtoms()):
-        symbol, charge = atom.GetSymbol(), atom.GetFormalCharge()
+        symbol = atom.GetSymbol()
+        charge = atom.GetFormalCharge()
         if (symbol, charge) == ("S", 1):
             atom.SetAtomicNum(Chem.Atom("P").GetAtomicNum())
         elif symbol in ("C", "N") and charge == -1:

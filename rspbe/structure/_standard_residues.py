@@ -229,7 +229,8 @@ class StandardResidues:
         try:
             yield
         except (ValueError, KeyError, IndexError, AttributeError, TypeError) as error:
-            culprit, trace = "the structure", error.__traceback__
+            culprit = "the structure"
+            trace = error.__traceback__
             labels = {id(theirs): residue.label for residue, theirs in self._theirs.items()}
             while trace is not None:
                 culprit = labels.get(id(trace.tb_frame.f_locals.get("residue")), culprit)

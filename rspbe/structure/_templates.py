@@ -106,7 +106,8 @@ def recognise(residue: Residue) -> None:
     allowed = {*known.bonds, "OXT", "OP3", *(["SE"] if residue.name == "MSE" else [])}
     found = set(renamed.values())
     if found <= allowed and len(found) == len(renamed):
-        residue.standard, residue.state = standard, state
+        residue.standard = standard
+        residue.state = state
         for atom, name in renamed.items():
             atom.name = name
 

@@ -78,7 +78,8 @@ def could_be_copies(first: Model, second: Model, named_as_assembly: bool) -> boo
     Parts do not overlap. Unless the file has an assembly's name, they must also be rigid copies
     of one polymer that are turned against each other.
     """
-    ours, theirs = _solute_positions(first), _solute_positions(second)
+    ours = _solute_positions(first)
+    theirs = _solute_positions(second)
     gaps = KDTree(ours).query(theirs, distance_upper_bound=_CLASH)[0]
     if not len(ours) or np.isfinite(gaps).sum() > _MOST_CLASHES * len(theirs):
         return False

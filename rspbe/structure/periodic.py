@@ -21,7 +21,8 @@ _NEIGHBOUR_BOXES = np.array(list(itertools.product((0, -1, 1), repeat=3)))
 
 def box_vectors(cell: list[float]) -> np.ndarray | None:
     """The edges (3, 3) of a cell a, b, c in Å and α, β, γ in degrees; None for a placeholder."""
-    lengths, angles = np.array(cell[:3]), np.radians(cell[3:])
+    lengths = np.array(cell[:3])
+    angles = np.radians(cell[3:])
     if not (lengths >= _SMALLEST_BOX).all():
         return None
     alpha, beta, gamma = np.cos(angles)

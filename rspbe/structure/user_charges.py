@@ -48,13 +48,15 @@ def _pair_atoms(residue: Residue, given: Residue) -> dict[Atom, Atom] | None:
         a.element for a in given.heavy_atoms
     ):
         return None
-    ours, theirs = _graph(residue), _graph(given)
+    ours = _graph(residue)
+    theirs = _graph(given)
     by_name = {atom: given.atom(atom.name) for atom in ours}
     if all(by_name.values()) and _dictionary.fits(ours, theirs, by_name):
         return {atom: partner for atom, partner in by_name.items() if partner}
 
     def misfit(pairing: dict[Atom, Atom]) -> float:
-        target, source = positions_of(pairing), positions_of(pairing.values())
+        target = positions_of(pairing)
+        source = positions_of(pairing.values())
         return float(((_geometry.superposed(source, source, target) - target) ** 2).sum())
 
     return min(_dictionary.isomorphisms(ours, theirs), key=misfit, default=None)
@@ -71,7 +73,8 @@ def match(
     """
     matched = {}
     for entry in given:
-        name, number = entry.residue.name, entry.residue.number
+        name = entry.residue.name
+        number = entry.residue.number
         candidates = [residue for residue in residues if residue.name == name]
         is_repeated = sum(other.residue.name == name for other in given) > 1
         if is_repeated or names.is_common(name):

@@ -37,7 +37,8 @@ def _lagrange(x: np.ndarray, n: int, derivative: bool) -> Stencil:
     """Interpolation, or its derivative, at fractional indices x (M,) on an axis of n nodes."""
     count = min(n, INTERPOLATION_NODES)
     first = np.clip(np.floor(x).astype(np.int64) - (count // 2 - 1), 0, n - count)
-    values, slopes = np.ones((len(x), count)), np.zeros((len(x), count))
+    values = np.ones((len(x), count))
+    slopes = np.zeros((len(x), count))
     for node in range(count):
         for other in set(range(count)) - {node}:
             factor = (x - first - other) / (node - other)

@@ -94,7 +94,8 @@ class Canonical(LowRank):
 
     def _dot(self, other: LowRank) -> float:
         """Works for every low-rank format: each term is a row of that format's sides."""
-        total, sides = 0.0, other._sides()
+        total = 0.0
+        sides = other._sides()
         for terms in chunks(self.rank, sum(side.shape[1] for side in sides)):
             rows = [f[:, terms].T @ side for f, side in zip(self.factors, sides, strict=True)]
             total += self.weights[terms] @ other._combine(rows)

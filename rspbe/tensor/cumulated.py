@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from rspbe._runtime.arrays import finite_array
 from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError
-from rspbe.tensor._near_band import NearBand, radial_table
 from rspbe.tensor.base import Stencil, Tensor
 from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.fast_sum.near_band import NearBand, radial_table
 from rspbe.tensor.gaussian_sum import GaussianSum
 from rspbe.tensor.grid import Grid
 from rspbe.tensor.low_rank import LowRank
@@ -110,11 +110,13 @@ class Cumulated(Tensor):
             return total
         theirs = functools.lru_cache(1024)(other._local)
         for index, met in _meeting(self._windows, other._windows):
-            mine, window = self._local(index), self._windows[index]
+            mine = self._local(index)
+            window = self._windows[index]
             for partner in met:
                 box = other._windows[partner]
                 common = np.array([np.maximum(window[0], box[0]), np.minimum(window[1], box[1])])
-                left, right = mine, theirs(partner)
+                left = mine
+                right = theirs(partner)
                 ours = _rows(left.factors, common - window[0])
                 others = _rows(right.factors, common - box[0])
                 gram = np.prod([a.T @ b for a, b in zip(ours, others, strict=True)], axis=0)
@@ -132,10 +134,13 @@ class Cumulated(Tensor):
         return _from_corners(terms, corners, np.append(self.weights, other.weights), self.grid)
 
     def derivative(self, axis: int) -> CumulatedCanonical:
-        terms, corners, n = [], self._windows[:, 0].copy(), self.shape[self._axis(axis)]
+        terms = []
+        corners = self._windows[:, 0].copy()
+        n = self.shape[self._axis(axis)]
         for index, (low, high) in enumerate(self._windows[:, :, axis]):
             local = self._local(index)
-            sides, corners[index, axis] = list(local.factors), max(low - 2, 0)
+            sides = list(local.factors)
+            corners[index, axis] = max(low - 2, 0)
             # Two zeros make the difference at the padded ends vanish, as it must.
             padded = np.pad(sides[axis], ((min(low, 2), min(n - high, 2)), (0, 0)))
             sides[axis] = np.gradient(padded, self.grid.spacing[axis], axis=0)
@@ -144,7 +149,8 @@ class Cumulated(Tensor):
 
     def to_canonical(self) -> Canonical:
         """The same tensor with all its N R₀ terms on the whole grid."""
-        weights, factors = [np.zeros(0)], [[np.zeros((n, 0))] for n in self.shape]
+        weights = [np.zeros(0)]
+        factors = [[np.zeros((n, 0))] for n in self.shape]
         for index, window in enumerate(self._windows):
             local = self._local(index)
             weights.append(self.weights[index] * local.weights)
@@ -177,7 +183,8 @@ class CumulatedCanonical(Cumulated):
         *,
         strict: bool = False,
     ) -> None:
-        self.grid, self.centres = grid, grid._checked(centres)
+        self.grid = grid
+        self.centres = grid._checked(centres)
         self.weights = finite_array(weights, "weights", (len(self.centres),))
         self.terms = (terms,) if isinstance(terms, Canonical) else tuple(terms)
         if len(self.terms) not in (1, len(self.centres)):
@@ -237,10 +244,13 @@ class CumulatedGaussians(Cumulated):
     def __init__(
         self, kernel: GaussianSum, centres: ArrayLike, weights: ArrayLike, grid: Grid, radius: float
     ) -> None:
-        self.kernel, self.grid, self.radius = kernel, grid, positive(radius, "radius")
+        self.kernel = kernel
+        self.grid = grid
+        self.radius = positive(radius, "radius")
         self.centres = finite_array(centres, "centres", (None, grid.ndim))
         self.weights = finite_array(weights, "weights", (len(self.centres),))
-        index, reach = grid._fractional(self.centres), self.radius / grid.spacing
+        index = grid._fractional(self.centres)
+        reach = self.radius / grid.spacing
         nearest = grid.nearest(self.centres)
         low = np.minimum(np.ceil(index - reach), nearest)
         high = np.maximum(np.floor(index + reach), nearest) + 1

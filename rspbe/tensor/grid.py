@@ -45,7 +45,8 @@ class Grid:
     @classmethod
     def covering(cls, points: ArrayLike, spacing: float, margin: float = 0.0) -> Grid:
         """The smallest grid around points (N, d) and a margin, with nodes at multiples of h."""
-        points, spacing = finite_array(points, "points", (None, None)), positive(spacing, "spacing")
+        points = finite_array(points, "points", (None, None))
+        spacing = positive(spacing, "spacing")
         first = np.floor((points.min(axis=0) - margin) / spacing + _SLACK)
         last = np.ceil((points.max(axis=0) + margin) / spacing - _SLACK)
         return cls(last - first + 1, spacing, first * spacing)

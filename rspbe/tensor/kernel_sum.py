@@ -7,7 +7,7 @@ from rspbe._runtime.arrays import finite_array
 from rspbe._runtime.cell_lists import bounding_box
 from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError, ToleranceError
-from rspbe.tensor._bands import Planner, inside
+from rspbe.tensor.fast_sum.bands import Planner, inside
 from rspbe.tensor.gaussian_sum import GaussianSum
 
 TIGHTEST_TOLERANCE = 1e-13
@@ -52,7 +52,9 @@ class KernelSum:
     ) -> None:
         self.centres = finite_array(centres, "centres", (None, 3))
         self.weights = finite_array(weights, "weights", (len(self.centres),))
-        self.kernel, self.sigma, self.tol = kernel, sigma, positive(tol, "tol", 0.5)
+        self.kernel = kernel
+        self.sigma = sigma
+        self.tol = positive(tol, "tol", 0.5)
         if not len(self.centres):
             raise InputError("a kernel sum needs at least one centre")
         if tol < TIGHTEST_TOLERANCE:
@@ -84,7 +86,8 @@ class KernelSum:
         rank = self._rank_beyond(sigma)
         if rank < self._bands.last_cut:
             return False
-        self.sigma, self.long_rank = sigma, rank
+        self.sigma = sigma
+        self.long_rank = rank
         return True
 
     @property
@@ -131,7 +134,8 @@ class KernelSum:
         if not (covered := inside(self.box, points)).all():
             raise InputError(f"point {covered.argmin()} lies outside the kernel sum's box")
         stop = self.long_rank if long_range else self.kernel.rank
-        result, order = np.empty((len(points), 4)), self._local_order(points)
+        result = np.empty((len(points), 4))
+        order = self._local_order(points)
         result[order] = self._planner.evaluate(self._bands, points[order], stop, omit_self)
         return result[:, 0], result[:, 1:]
 

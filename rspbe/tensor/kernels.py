@@ -34,7 +34,8 @@ def _approximate(
     envelope: _Function | None = None,
 ) -> GaussianSum:
     """Meet |sum − exact| ≤ tol × envelope; without one, tol × the largest |exact|."""
-    r_min, r_max = number(r_min, "r_min", 0), positive(r_max, "r_max")
+    r_min = number(r_min, "r_min", 0)
+    r_max = positive(r_max, "r_max")
     if r_min >= r_max:
         raise InputError(f"r_min = {r_min:g} must be below r_max = {r_max:g}")
     tol = positive(tol, "tol", 0.5)
@@ -69,7 +70,8 @@ def _fit_wide_terms(
     """Add the fewest Gaussians wider than the range that bring the error within `allowed`."""
     rest = (values - head(r)) / allowed
     # Large weights of both signs cost digits; only a kernel that grows needs them.
-    widest, far = 2 / head.r_max, r > head.r_max / 4
+    widest = 2 / head.r_max
+    far = r > head.r_max / 4
     heaviest = allowed[far].max() / tol * (1e6 if far[abs(values).argmax()] else 2)
     for count in range(_MOST_FITTED_TERMS):
         # Chebyshev points in t² keep the weights small.
@@ -150,7 +152,8 @@ def multiquadric(
     nu: float, r_min: float, r_max: float, tol: float = 1e-6, *, length: float = 1.0
 ) -> GaussianSum:
     """(1 + (r/`length`)²)^ν. The error is relative for ν < 0, else relative to the maximum."""
-    nu, length = number(nu, "nu", -50, 50), positive(length, "length")
+    nu = number(nu, "nu", -50, 50)
+    length = positive(length, "length")
 
     def exact(r: np.ndarray) -> np.ndarray:
         return (1 + (r / length) ** 2) ** nu
@@ -173,7 +176,8 @@ def lennard_jones(
     epsilon: float, sigma: float, r_min: float, r_max: float, tol: float = 1e-6
 ) -> GaussianSum:
     """4ε[(σ/r)¹² − (σ/r)⁶], with an error relative to the sum of the sizes of both terms."""
-    depth, sigma = 4 * positive(epsilon, "epsilon"), positive(sigma, "sigma")
+    depth = 4 * positive(epsilon, "epsilon")
+    sigma = positive(sigma, "sigma")
     return _approximate(
         lambda r: depth * ((sigma / r) ** 12 - (sigma / r) ** 6),
         lambda t: depth * (_power_density(-12)(sigma * t) - _power_density(-6)(sigma * t)),

@@ -95,7 +95,8 @@ class LowRank(Tensor):
         return f"<{type(self).__name__} of shape {self.shape}, ranks {self.ranks}>"
 
     def _sample(self, stencils: Sequence[Stencil]) -> np.ndarray:
-        sides, values = self._sides(), np.empty(len(stencils[0].first))
+        sides = self._sides()
+        values = np.empty(len(stencils[0].first))
         for part in chunks(len(values), 8 * sum(side.shape[1] for side in sides)):
             rows = [s.select(part).apply(side) for s, side in zip(stencils, sides, strict=True)]
             values[part] = self._combine(rows)
@@ -133,7 +134,8 @@ class LowRank(Tensor):
 
         Times `grid.cell_volume`, it is the midpoint rule for the convolution integral.
         """
-        mine, theirs = self.grid, _low_rank(other).grid
+        mine = self.grid
+        theirs = _low_rank(other).grid
         if mine.ndim != theirs.ndim or not np.allclose(mine.spacing, theirs.spacing, 1e-9, 0):
             raise InputError("a convolution needs grids of equal dimension and spacing")
         shape = np.add(mine.shape, theirs.shape) - 1

@@ -26,18 +26,23 @@ def fill_distance(points: ArrayLike, box: ArrayLike | None = None, tol: float = 
     """
     from scipy.spatial import KDTree
 
-    points, tol = finite_array(points, "points", (None, None)), positive(tol, "tol")
+    points = finite_array(points, "points", (None, None))
+    tol = positive(tol, "tol")
     if not len(points):
         raise InputError("a fill distance needs at least one point")
     corners = [points.min(axis=0), points.max(axis=0)] if box is None else box
     low, high = finite_array(corners, "box", (2, points.shape[1]))
     if (low > high).any():
         raise InputError("box must be the low corner, then the high corner")
-    tree, centres, half, best = KDTree(points), ((low + high) / 2)[None], (high - low) / 2, 0.0
+    tree = KDTree(points)
+    centres = ((low + high) / 2)[None]
+    half = (high - low) / 2
+    best = 0.0
     while len(centres):
         distances = tree.query(centres)[0]
         best = max(best, float(distances.max()))
         centres = centres[distances + np.linalg.norm(half) > best * (1 + tol)]
         step = np.where(np.arange(len(half)) == half.argmax(), half / 2, 0)
-        centres, half = np.concatenate([centres - step, centres + step]), half - step
+        centres = np.concatenate([centres - step, centres + step])
+        half = half - step
     return best

@@ -45,7 +45,8 @@ def quantize(tensor: Tucker, tol: float) -> QuantizedTucker:
         raise InputError(f"QTT needs mode sizes that are powers of 2, not {tensor.shape}")
     share = checked_tolerance(tol) / (1.1 * tensor.ndim + 1)
     tensor = tensor.round(share)
-    core, trains = tensor.core, []
+    core = tensor.core
+    trains = []
     for axis, factor in enumerate(tensor.factors):
         # Weighted by the core's slices, a factor's error is the tensor's error.
         weights = np.maximum(np.linalg.norm(unfold(tensor.core, axis), axis=1), 1e-300)

@@ -30,7 +30,9 @@ class RangeSeparated(Tensor):
                 f"tensor, not {type(long).__name__} and {type(short).__name__}"
             )
         long._ordered(short)
-        self.long, self.short, self.grid = long, short, long.grid
+        self.long = long
+        self.short = short
+        self.grid = long.grid
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.long} + {self.short}>"

@@ -45,7 +45,8 @@ def rhosvd_bound(tensor: Canonical, ranks: Sequence[int]) -> float:
 
 def rhosvd(tensor: Canonical, tol: float) -> Tucker:
     """Reduced HOSVD: project on the side matrices' singular vectors until `rhosvd_bound` holds."""
-    tol, unit = checked_tolerance(tol), _nonempty(tensor)
+    tol = checked_tolerance(tol)
+    unit = _nonempty(tensor)
     spectra = [left_singular(factor) for factor in unit.factors]
     size = norm = float(np.linalg.norm(unit.weights))
     while True:
@@ -74,7 +75,8 @@ def _als_sweep(tensor: Canonical, guess: Tucker) -> Tucker:
 
 def canonical_to_tucker(tensor: Canonical, tol: float, sweeps: int = 2) -> Tucker:
     """Reduced HOSVD, truncation of its core to `tol`, then ALS sweeps that lower the error."""
-    tol, unit = checked_tolerance(tol), _nonempty(tensor)
+    tol = checked_tolerance(tol)
+    unit = _nonempty(tensor)
     # The two errors are orthogonal, so their squares add.
     result = rhosvd(unit, max(0.4 * tol, ROUNDING)).round(max(0.9 * tol, ROUNDING))
     for _ in range(sweeps):
@@ -114,7 +116,8 @@ def multigrid_canonical_to_tucker(tensor: Canonical, tol: float) -> Tucker:
     Random probes estimate the error. Where a coarse grid misses something, the next finer one
     takes its place.
     """
-    tol, unit = checked_tolerance(tol), _nonempty(tensor)
+    tol = checked_tolerance(tol)
+    unit = _nonempty(tensor)
     levels = [unit]
     while unit.ndim > 1 and min(levels[0].shape) >= 2 * _COARSEST_GRID:
         levels.insert(0, unit._with_sides([factor[::2] for factor in levels[0].factors]))
@@ -153,7 +156,8 @@ def tucker_to_canonical(tensor: Tucker, tol: float) -> Canonical:
 
 def canonical_to_train(tensor: Canonical, tol: float) -> TensorTrain:
     """A tensor train, at a cost that is linear in the dimension and in the canonical rank."""
-    tol, unit = checked_tolerance(tol), _nonempty(tensor)
+    tol = checked_tolerance(tol)
+    unit = _nonempty(tensor)
     size = norm = float(np.linalg.norm(unit.weights))
     while size:
         # Each of the 2d truncations errs by at most √R times its threshold.

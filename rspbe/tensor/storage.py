@@ -19,7 +19,8 @@ from rspbe.tensor.range_separated import RSCanonical, RSTrain, RSTucker
 from rspbe.tensor.train import TensorTrain
 from rspbe.tensor.tucker import Tucker
 
-FORMAT_NAME, FORMAT_VERSION = "rspbe-tensor", 1
+FORMAT_NAME = "rspbe-tensor"
+FORMAT_VERSION = 1
 
 # Each class with the attributes that are also its constructor's arguments.
 _FIELDS: dict[type, tuple[str, ...]] = {

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from rspbe._runtime.arrays import finite_array
 from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError, ToleranceError
-from rspbe.tensor._bands import Planner
-from rspbe.tensor._far_band import FarBand
 from rspbe.tensor.base import INTERPOLATION_NODES
 from rspbe.tensor.canonical import Canonical
 from rspbe.tensor.cumulated import CumulatedCanonical, CumulatedGaussians
+from rspbe.tensor.fast_sum.bands import Planner
+from rspbe.tensor.fast_sum.far_band import FarBand
 from rspbe.tensor.gaussian_sum import GaussianSum
 from rspbe.tensor.grid import Grid
 from rspbe.tensor.kernel_sum import TIGHTEST_TOLERANCE
@@ -30,7 +30,8 @@ def _cell_integrals(kernel: GaussianSum, x: np.ndarray, width: float) -> np.ndar
     from scipy.special import erf, erfc
 
     t = np.maximum(kernel.scales, 1e-100)
-    low, high = np.outer(abs(x) - width / 2, t), np.outer(abs(x) + width / 2, t)
+    low = np.outer(abs(x) - width / 2, t)
+    high = np.outer(abs(x) + width / 2, t)
     # Take the form that does not cancel.
     difference = np.where(low > 0.5, erfc(low) - erfc(high), erf(high) - erf(low))
     return math.sqrt(math.pi) / (2 * t) * difference
@@ -126,7 +127,8 @@ def rs_tensor(
         raise InputError("give at least one centre, and at most one of sigma and long_rank")
     if positive(tol, "tol", 0.5) < 100 * TIGHTEST_TOLERANCE:
         raise ToleranceError(f"tol = {tol:g} is below the limit of {100 * TIGHTEST_TOLERANCE:g}")
-    nodes, diameter = grid.nearest(points), float(np.linalg.norm(np.ptp(grid.bounds, axis=0)))
+    nodes = grid.nearest(points)
+    diameter = float(np.linalg.norm(np.ptp(grid.bounds, axis=0)))
     if diameter > kernel.r_max * (1 + 1e-9):
         raise InputError(
             f"the kernel is valid to r = {kernel.r_max:g}; the grid spans {diameter:g}"

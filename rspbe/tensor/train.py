@@ -38,7 +38,8 @@ class TensorTrain(LowRank):
     @classmethod
     def from_array(cls, array: ArrayLike, tol: float, grid: Grid | None = None) -> TensorTrain:
         """TT-SVD, with relative Frobenius error `tol`."""
-        dense, cores = finite_array(array, "array", None), []
+        dense = finite_array(array, "array", None)
+        cores = []
         error = checked_tolerance(tol) * np.linalg.norm(dense) / math.sqrt(max(dense.ndim - 1, 1))
         rest = dense.reshape(1, -1)
         for n in dense.shape[:-1]:
@@ -54,7 +55,8 @@ class TensorTrain(LowRank):
         """Truncate at `tol` times the norm of the weights; no core is ever diagonal in R."""
         if tensor.rank == 0:
             return cls([np.zeros((1, n, 1)) for n in tensor.shape], tensor.grid)
-        unit, cores = tensor.normalized(), []
+        unit = tensor.normalized()
+        cores = []
         rest = unit.weights[None]
         error = tol * float(np.linalg.norm(rest)) / 10
         for factor in unit.factors[:-1]:
@@ -131,7 +133,8 @@ class TensorTrain(LowRank):
         cores = []
         for a, b in zip(self.cores, self._adopt(other).cores, strict=True):
             core = np.zeros((len(a) + len(b), a.shape[1], a.shape[2] + b.shape[2]))
-            core[: len(a), :, : a.shape[2]], core[len(a) :, :, a.shape[2] :] = a, b
+            core[: len(a), :, : a.shape[2]] = a
+            core[len(a) :, :, a.shape[2] :] = b
             cores.append(core)
         cores[0] = cores[0].sum(axis=0, keepdims=True)
         cores[-1] = cores[-1].sum(axis=2, keepdims=True)

@@ -57,7 +57,8 @@ class Tucker(LowRank):
     @classmethod
     def from_array(cls, array: ArrayLike, tol: float, grid: Grid | None = None) -> Tucker:
         """Sequentially truncated HOSVD, with relative Frobenius error `tol`."""
-        core, factors = finite_array(array, "array", None), []
+        core = finite_array(array, "array", None)
+        factors = []
         error = checked_tolerance(tol) * np.linalg.norm(core) / math.sqrt(max(core.ndim, 1))
         for _ in range(core.ndim):
             vectors, values = left_singular(unfold(core, 0))
@@ -101,7 +102,8 @@ class Tucker(LowRank):
         return Tucker(self.core, sides, grid)
 
     def _combine(self, rows: Sequence[np.ndarray]) -> np.ndarray:
-        values, matrix = np.empty(len(rows[0])), unfold(self.core, 0)
+        values = np.empty(len(rows[0]))
+        matrix = unfold(self.core, 0)
         for part in chunks(len(values), matrix.shape[1]):
             partial = rows[0][part] @ matrix
             for row in rows[1:]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rspbe.geometry._resolution import (
+from rspbe.meshing.size_field import (
     CubeValues,
-    Resolution,
+    SizeField,
     cube_centres,
     cube_keys,
     with_neighbours,
@@ -27,7 +27,8 @@ def _equalising_factors(
     `density`, the doubt per cell, to the power −1/(order + 3).
     """
     logs = np.log(density + 1e-300)
-    low, high = logs.max() - 25, logs.max()
+    low = logs.max() - 25
+    high = logs.max()
     for _ in range(30):
         level = (low + high) / 2
         factors = np.exp(np.clip((level - logs) / (orders + 3), np.log(_SMALLEST_FACTOR), 0))
@@ -36,9 +37,10 @@ def _equalising_factors(
     return np.exp(_FACTOR_STEP * np.round(np.log(factors) / _FACTOR_STEP))
 
 
-def adapted(resolution: Resolution, found: Assessment, share: float) -> Resolution:
+def adapted(resolution: SizeField, found: Assessment, share: float) -> SizeField:
     """A resolution on which the doubt should fall to `share` of what was found."""
-    cubes, sums = found.errors.cubes, found.errors.sums
+    cubes = found.errors.cubes
+    sums = found.errors.sums
     shell = with_neighbours(cubes[sums[:, FACES] > 0])
     near = np.isin(cube_keys(cubes), cube_keys(shell))
 
@@ -47,7 +49,8 @@ def adapted(resolution: Resolution, found: Assessment, share: float) -> Resoluti
 
     # Deep in the molecule and in the solvent, one factor holds for all cells.
     far = found.doubts[~near].sum()
-    doubts, cells = smoothed(found.doubts), smoothed(sums[:, CELLS])
+    doubts = smoothed(found.doubts)
+    cells = smoothed(sums[:, CELLS])
     orders = smoothed(found.orders * found.doubts) / (doubts + 1e-300)
     density = np.append(doubts / (cells + 1e-9), far / max(sums[~near, CELLS].sum(), 1))
     doubts *= found.doubts[near].sum() / (doubts.sum() + 1e-300)

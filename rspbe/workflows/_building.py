@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from rspbe._runtime.mpi import load_solver, start_petsc
 from rspbe._runtime.parallel import Team
-from rspbe.geometry._mesher import Mesher
-from rspbe.geometry._resolution import Resolution
+from rspbe.meshing.mesher import Mesher
+from rspbe.meshing.size_field import SizeField
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 
@@ -22,7 +22,7 @@ _SURFACE_POINTS_THAT_HIDE_LOADING = 12_000
 
 def discretise(
     mesher: Mesher,
-    wanted: Resolution,
+    wanted: SizeField,
     molecule: Molecule,
     model: Model,
     team: Team,
@@ -43,5 +43,5 @@ def discretise(
     start_petsc()
     if mesher.weighted_area / size**2 < _SURFACE_POINTS_THAT_HIDE_LOADING:
         load_solver()
-    mesh = mesher.build(wanted, wait)
+    mesh = mesher.build(wanted)
     return load_solver()(mesh, size, molecule, model, team.comm, tol, team.from_root(draft))

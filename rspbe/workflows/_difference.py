@@ -11,9 +11,9 @@ import numpy as np
 
 from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import stage
-from rspbe.geometry._mesher import Mesher
-from rspbe.geometry._resolution import Resolution, cubes_at, with_neighbours
-from rspbe.geometry._sizing import Layout
+from rspbe.meshing.grading import OuterDomain
+from rspbe.meshing.mesher import Mesher
+from rspbe.meshing.size_field import SizeField, cubes_at, with_neighbours
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.workflows._building import discretise
@@ -59,9 +59,9 @@ def _binding_site(molecules: Sequence[Molecule]) -> np.ndarray:
     return np.concatenate(site)
 
 
-def _shared_layout(terms: Sequence[Term], tol: float) -> Layout:
+def _shared_layout(terms: Sequence[Term], tol: float) -> OuterDomain:
     whole = Molecule.join(list(dict.fromkeys(term.molecule for term in terms)))
-    layouts = [Layout.of(whole, term.model, tol) for term in terms]
+    layouts = [OuterDomain.around(whole, term.model, tol) for term in terms]
     return replace(
         layouts[0],
         radius=max(layout.radius for layout in layouts),
@@ -69,11 +69,11 @@ def _shared_layout(terms: Sequence[Term], tol: float) -> Layout:
     )
 
 
-def _focused(size: float, terms: Sequence[Term]) -> Resolution:
+def _focused(size: float, terms: Sequence[Term]) -> SizeField:
     """Finer where the molecules touch, since there the meshes' errors do not cancel."""
     site = _binding_site(list(dict.fromkeys(term.molecule for term in terms)))
     cubes = with_neighbours(cubes_at(site))
-    return Resolution(size).refined(1.0, cubes, np.full(len(cubes), _SITE_FACTOR))
+    return SizeField(size).refined(1.0, cubes, np.full(len(cubes), _SITE_FACTOR))
 
 
 class Difference:
@@ -82,35 +82,39 @@ class Difference:
     def __init__(
         self, terms: Sequence[Term], team: Team, tol: float, mesh_size: float | None
     ) -> None:
-        self._terms, self._team, self._tol, self._fixed = terms, team, tol, mesh_size is not None
+        self._terms = terms
+        self._team = team
+        self._tol = tol
+        self._fixed = mesh_size is not None
         with stage("surface"):
             layout = _shared_layout(terms, tol)
         self._meshers = [Mesher(term.molecule, term.model, team, layout) for term in terms]
         self._largest = max(self._meshers, key=lambda mesher: mesher.weighted_area)
         cost = CostModel.of(self._largest, widest_cloud([term.model for term in terms]))
         self._resolution = _focused(first_size(cost, tol, mesh_size), terms)
-        self._kept: dict[int, tuple[Resolution, Discretisation]] = {}
+        self._kept: dict[int, tuple[SizeField, Discretisation]] = {}
 
     @property
     def mesh_size(self) -> float:
         """In Å: the one that was asked for, or the mean over the largest molecule's last mesh."""
         return self._resolution.size if self._fixed else self._largest.mean_size(self._resolution)
 
-    def _discretised(self, index: int, model: Model, wanted: Resolution) -> Discretisation:
+    def _discretised(self, index: int, model: Model, wanted: SizeField) -> Discretisation:
         if index in self._kept:
             resolution, kept = self._kept.pop(index)
             if resolution is wanted:
                 return kept
             kept.problem.release()
-        molecule, mesher = self._terms[index].molecule, self._meshers[index]
+        molecule = self._terms[index].molecule
+        mesher = self._meshers[index]
         self._require_memory(mesher, model, wanted)  # again, as other terms may have been kept
         return discretise(mesher, wanted, molecule, model, self._team, self._tol / 10)
 
-    def _require_memory(self, mesher: Mesher, model: Model, wanted: Resolution) -> None:
+    def _require_memory(self, mesher: Mesher, model: Model, wanted: SizeField) -> None:
         tol = None if self._fixed else self._tol
         CostModel.of(mesher, model).require_memory(mesher.mean_size(wanted), self._team, tol)
 
-    def _solve_term(self, index: int, model: Model, wanted: Resolution, keep: bool) -> Evaluation:
+    def _solve_term(self, index: int, model: Model, wanted: SizeField, keep: bool) -> Evaluation:
         discretised = self._discretised(index, model, wanted)
         level = discretised.solve(self._terms[index].molecule, model)
         assessment = None
@@ -123,7 +127,7 @@ class Difference:
         noise = level.magnitude * numerical_noise(self._tol / 10)
         return Evaluation(level.energy, assessment, noise)
 
-    def _sum(self, each: Sequence[Evaluation], wanted: Resolution, offset: float) -> Evaluation:
+    def _sum(self, each: Sequence[Evaluation], wanted: SizeField, offset: float) -> Evaluation:
         signed = [(term.factor, one) for term, one in zip(self._terms, each, strict=True)]
         energy = sum(factor * one.energy for factor, one in signed)
         if self._fixed:
@@ -148,7 +152,7 @@ class Difference:
         """
         each: list[Evaluation] = []
 
-        def evaluate(wanted: Resolution) -> Evaluation:
+        def evaluate(wanted: SizeField) -> Evaluation:
             for index, (mesher, model) in enumerate(zip(self._meshers, models, strict=True)):
                 if index not in self._kept:  # before the first term takes any time
                     self._require_memory(mesher, model, wanted)

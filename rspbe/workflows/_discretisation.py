@@ -12,12 +12,12 @@ import numpy as np
 from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import stage
 from rspbe.errors import MeshError
-from rspbe.fem._jumps import charge_tensor, surface_tensor
-from rspbe.fem._problem import Problem, Sources, State
+from rspbe.fem.jumps import charge_tensor, surface_tensor
+from rspbe.fem.problem import Problem, Sources, State
 from rspbe.geometry import TaggedMesh
-from rspbe.geometry._mesher import Mesher
-from rspbe.geometry._resolution import Resolution
-from rspbe.geometry.surface import InflatedBalls
+from rspbe.geometry.surface import AccessibleSurface
+from rspbe.meshing.mesher import Mesher
+from rspbe.meshing.size_field import SizeField
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.tensor import KernelSum
@@ -66,10 +66,12 @@ class Level:
         return abs(state.scale * state.model.eps_in * state.sources.jumps.surface_term)
 
     @stage("error estimate")
-    def error_map(self, mesher: Mesher, resolution: Resolution) -> ErrorMap:
+    def error_map(self, mesher: Mesher, resolution: SizeField) -> ErrorMap:
         """The whole map on every rank. Collective."""
         state = self.solvated
-        problem, domain, faces = state.problem, state.problem.domain, state.problem.surface
+        problem = state.problem
+        domain = state.problem.domain
+        faces = state.problem.surface
         misfits = sum(sign * problem.misfits(each) for sign, each in self.states)
         pressure = sum(sign * problem.pressure(each) for sign, each in self.states)
         gaps = mesher.surface.signed_distance(faces.points)
@@ -85,7 +87,7 @@ class Level:
             ErrorMap.binned(domain.centres(faces.triangles[:, :3]), on_faces),
         ]
         maps = list(chain.from_iterable(Team(domain.comm).gather(own)))
-        points, volumes = mesher.witnesses(resolution)
+        points, volumes = mesher.crevice_samples(resolution)
         if len(points):
             density = sum(
                 sign * _contrast(each.model) * problem.energy_density(each, self.tensor, points)
@@ -130,9 +132,13 @@ class Discretisation:
     ) -> None:
         exclusion = None
         if model.ion_radius:  # built when ions first need it
-            exclusion = cache(partial(InflatedBalls, molecule, model.ion_radius, _EXCLUSION_MARGIN))
+            exclusion = cache(
+                partial(AccessibleSurface, molecule, model.ion_radius, _EXCLUSION_MARGIN)
+            )
         degree = {} if size else {"quadrature_degree": _USER_MESH_DEGREE}
-        self.problem, self._size, self._tol = Problem(mesh, comm, exclusion, **degree), size, tol
+        self.problem = Problem(mesh, comm, exclusion, **degree)
+        self._size = size
+        self._tol = tol
         with stage("distribution"):
             self._enclosed = self.problem.encloses(molecule.positions.copy())
         self._sources: tuple[Any, Sources, KernelSum] | None = None
@@ -157,14 +163,17 @@ class Discretisation:
         raise MeshError(f"a mesh size of {self._size:.2g} Å is too coarse to enclose {atom}")
 
     def solve(self, molecule: Molecule, model: Model) -> Level:
-        problem, key = self.problem, (molecule.charges.tobytes(), model.eps_in, model.temperature)
+        problem = self.problem
+        key = (molecule.charges.tobytes(), model.eps_in, model.temperature)
         if not self._sources or self._sources[0] != key:
             self._require_enclosed(molecule)
-            tol, draft = _tensor_tolerance(self._tol), self._drafts.pop(key[0], None)
+            tol = _tensor_tolerance(self._tol)
+            draft = self._drafts.pop(key[0], None)
             tensor = surface_tensor(molecule, problem.surface, tol, draft=draft)
             self._sources = key, problem.sources(tensor, model), tensor
         _, sources, tensor = self._sources
-        last, tol = self._last, _SOLVER_SHARE * min(self._tol, 0.005)
+        last = self._last
+        tol = _SOLVER_SHARE * min(self._tol, 0.005)
 
         def solved(model: Model, previous: State | None) -> State:
             if previous is None or previous.model.nonlinear != model.nonlinear:
@@ -173,7 +182,8 @@ class Discretisation:
                 return previous
             return problem.solve(sources, model, tol, previous.nodal)
 
-        solvated, reference = solved(model, last.solvated if last else None), reference_model(model)
+        solvated = solved(model, last.solvated if last else None)
+        reference = reference_model(model)
         unsolvated = solved(reference, last.reference if last else None) if reference else None
         self._last = Level(solvated, unsolvated, tensor)
         return self._last

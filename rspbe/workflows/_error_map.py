@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rspbe.geometry._resolution import cubes_at, summed_by_cube
+from rspbe.meshing.size_field import cubes_at, summed_by_cube
 
 INNER, OUTER, SHAPE, ROUGHNESS, MISSED, CELLS, FACES = _COLUMNS = range(7)
 
@@ -41,7 +41,8 @@ class ErrorMap:
     @classmethod
     def combination(cls, terms: Iterable[tuple[float, ErrorMap]]) -> ErrorMap:
         """For Σ factor × energy. Errors cancel in the cubes where the meshes agree."""
-        terms, is_energy = list(terms), np.array(_COLUMNS) < CELLS
+        terms = list(terms)
+        is_energy = np.array(_COLUMNS) < CELLS
         cubes = np.concatenate([each.cubes for _, each in terms])
         rows = np.concatenate([each.sums * np.where(is_energy, f, 1) for f, each in terms])
         return cls(*summed_by_cube(cubes, rows.T), sum(f * each.ions for f, each in terms))

@@ -11,15 +11,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rspbe.geometry._resolution import Resolution, cube_centres
+from rspbe.meshing.size_field import SizeField, cube_centres
 from rspbe.model import Model
 from rspbe.workflows._error_map import FACES, INNER, MISSED, OUTER, ROUGHNESS, SHAPE, ErrorMap
 
 # Each measure's share in the error, and the spread of that share. The inner ones are for a smooth
 # surface, and for creases that the mesh cannot round, where the field is singular.
-_INNER_SHARES, _INNER_SPREADS, _ORDERS = (0.49, 0.46), (0.035, 0.11), (3.3, 1.7)
-_OUTER_SHARES, _OUTER_SPREAD = (0.6, 0.75), 0.13  # next to the surface, and beyond
-_SHAPE_SHARE, _SHAPE_SPREAD = -0.83, 0.25
+_INNER_SHARES = (0.49, 0.46)
+_INNER_SPREADS = (0.035, 0.11)
+_ORDERS = (3.3, 1.7)
+# Next to the surface, and beyond.
+_OUTER_SHARES = (0.6, 0.75)
+_OUTER_SPREAD = 0.13
+_SHAPE_SHARE = -0.83
+_SHAPE_SPREAD = 0.25
 # With filled cavities, a missed pocket may or may not be one that should be filled.
 _MISSED = {"solvent": (-0.24, 0.065), "fill": (-0.12, 0.16)}
 _SCATTER = (0.2, 0.3, 0.25)  # of the misfit, the roughness and the missed energy in each cube
@@ -48,7 +53,8 @@ class Assessment:
         """c (N,) such that Σ z c is the correction. Each cube's is shared out as z²/d⁶."""
         from scipy.spatial import KDTree
 
-        charged, result = np.flatnonzero(charges), np.zeros(len(charges))
+        charged = np.flatnonzero(charges)
+        result = np.zeros(len(charges))
         ranks = np.arange(1, min(_NEAREST_CHARGES, len(charged)) + 1)
         gaps, nearest = KDTree(positions[charged]).query(cube_centres(self.errors.cubes), ranks)
         near = charges[charged[nearest]]
@@ -58,7 +64,7 @@ class Assessment:
         return result
 
 
-def assess(errors: ErrorMap, resolution: Resolution, model: Model) -> Assessment:
+def assess(errors: ErrorMap, resolution: SizeField, model: Model) -> Assessment:
     inner, outer, shape, rough, missed = errors.sums.T[[INNER, OUTER, SHAPE, ROUGHNESS, MISSED]]
     sizes = resolution.at(cube_centres(errors.cubes))
     share, spread, orders = (

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rspbe.errors import MeshError, ResourceError, RspbeWarning
-from rspbe.geometry._resolution import Resolution
+from rspbe.meshing.size_field import SizeField
 from rspbe.workflows._adaptation import adapted
 from rspbe.workflows._estimate import Assessment
 
 NEGLIGIBLE_ENERGY = 0.05  # kJ/mol: a tolerance applies to no less
 
 # The estimate is to hold nine times in ten, but the tolerance always. So it leaves room for more.
-_SAFETY, _DISTRUST = 1.25, 0.15  # of the estimate, and of the correction
+# Of the estimate, and of the correction.
+_SAFETY = 1.25
+_DISTRUST = 0.15
 _AIM = 0.75  # of what would just do, since one more mesh costs more than a finer one
 _MOST_REFINEMENTS = 5
 _MOST_RETRIES = 3
@@ -40,16 +42,16 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Outcome:
-    resolution: Resolution
+    resolution: SizeField
     found: Evaluation
     shortfall: str | None = None
     """Why the tolerance was not met, if it was not."""
 
 
-type _Evaluate = Callable[[Resolution], Evaluation]
+type _Evaluate = Callable[[SizeField], Evaluation]
 
 
-def _retrying(evaluate: _Evaluate, resolution: Resolution, factor: float) -> Outcome:
+def _retrying(evaluate: _Evaluate, resolution: SizeField, factor: float) -> Outcome:
     """A mesh can miss a small ball or keep a flat cell; one of another size seldom does too."""
     for _ in range(_MOST_RETRIES):
         try:
@@ -59,7 +61,7 @@ def _retrying(evaluate: _Evaluate, resolution: Resolution, factor: float) -> Out
     return Outcome(resolution, evaluate(resolution))
 
 
-def refine(evaluate: _Evaluate, first: Resolution) -> Outcome:
+def refine(evaluate: _Evaluate, first: SizeField) -> Outcome:
     """Call `evaluate` on ever finer meshes."""
     last = _retrying(evaluate, first, 0.8)
     reason = f"{_MOST_REFINEMENTS} refinements were not enough"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rspbe import units
 from rspbe._runtime.progress import stage
-from rspbe.geometry.surface import InflatedBalls
+from rspbe.geometry.surface import AccessibleSurface
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.particles import CoulombPotential
@@ -26,5 +26,5 @@ def nonpolar(molecule: Molecule, model: Model) -> Nonpolar | None:
     if not (model.gamma or model.pressure):
         return None
     with stage("surface"):
-        area, volume = InflatedBalls(molecule, model.probe, margin=0.1).area_and_volume()
+        area, volume = AccessibleSurface(molecule, model.probe, margin=0.1).area_and_volume()
     return Nonpolar(model.gamma * area + model.pressure * volume, area, volume)

@@ -100,7 +100,8 @@ def _checked_parts(parts: Molecule | Sequence[Molecule], chains: Sequence[str] |
 def _bindings(
     parts: list[Molecule], models: list[Model], tol: float, mesh_size: float | None, comm: Any
 ) -> Iterator[Binding]:
-    whole, model = Molecule.join(parts), widest_cloud(models)
+    whole = Molecule.join(parts)
+    model = widest_cloud(models)
     if model.eps_ref not in (None, model.eps_in):
         raise InputError("a binding energy in the solvent has no reference state: drop eps_ref")
     with timed() as timings:

@@ -11,7 +11,7 @@ from rspbe._runtime.memory import available_memory, has_share_only
 from rspbe._runtime.parallel import Team
 from rspbe._runtime.scalars import positive
 from rspbe.errors import ResourceError, ToleranceError
-from rspbe.geometry._mesher import Mesher
+from rspbe.meshing.mesher import Mesher
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 
@@ -63,11 +63,12 @@ class CostModel:
 
     @classmethod
     def of(cls, mesher: Mesher, model: Model) -> "CostModel":
-        return cls(mesher.area, mesher.weighted_area, mesher.layout.solvent_coarsening, model)
+        return cls(mesher.area, mesher.weighted_area, mesher.domain.solvent_coarsening, model)
 
     def unknowns(self, mesh_size: float) -> float:
         """Those next to the surface, the graded ones behind them, and those of the far solvent."""
-        surface, solvent = self.weighted_area / mesh_size**2, 2 / self.solvent_coarsening
+        surface = self.weighted_area / mesh_size**2
+        solvent = 2 / self.solvent_coarsening
         layers = mesh_size**-0.7 * math.sqrt(self.weighted_area / self.area)
         behind = surface * layers * (4.5 * solvent**2 + 11.6 * layers)
         return 3.3 * surface + behind + solvent * layers**2 * (181 * surface**0.5 + 810 * layers)
@@ -84,7 +85,8 @@ class CostModel:
 
     def working_memory(self, size: float, ranks: int) -> tuple[float, float]:
         """Bytes that are spread over the ranks, and bytes on the rank that meshes."""
-        model, unknowns = self.model, self.unknowns(size)
+        model = self.model
+        unknowns = self.unknowns(size)
         each = _BYTES_PER_UNKNOWN * (1.0 if model.eps_ref in (None, model.eps_in) else 1.6)
         if model.kappa:
             each += _ION_BYTES_PER_UNKNOWN * (4 if model.nonlinear else 1)

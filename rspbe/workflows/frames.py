@@ -31,7 +31,9 @@ class Average:
     """The running mean and standard error of independent samples."""
 
     def __init__(self, samples: Iterable[float] = ()) -> None:
-        self.count, self.mean, self._squares = 0, 0.0, 0.0
+        self.count = 0
+        self.mean = 0.0
+        self._squares = 0.0
         for sample in samples:
             self.add(sample)
 
@@ -56,7 +58,8 @@ def map_frames(
     """
     from mpi4py import MPI
 
-    team, done = Team(comm), 0
+    team = Team(comm)
+    done = 0
     source = iter(frames if team.rank == 0 else ())
 
     def attempt(number: int, frame: Any, ranks: Any) -> Frame:

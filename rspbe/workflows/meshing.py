@@ -8,10 +8,10 @@ from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import stage
 from rspbe.errors import InputError
 from rspbe.geometry import TaggedMesh, TriangleSurface
-from rspbe.geometry._mesher import Mesher
-from rspbe.geometry._resolution import Resolution
-from rspbe.geometry._sizing import Layout
-from rspbe.geometry.triangle_surface import mesh_around
+from rspbe.meshing.around_surface import mesh_around
+from rspbe.meshing.grading import OuterDomain
+from rspbe.meshing.mesher import Mesher
+from rspbe.meshing.size_field import SizeField
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.workflows._inputs import checked_inputs
@@ -31,7 +31,9 @@ def surface_mesh(
     surface: Any, molecule: Molecule, model: Model, tol: float, mesh_size: float | None, team: Team
 ) -> TaggedMesh | None:
     area = team.from_root(lambda: surface.area)
-    cost = CostModel(area, 0.7 * area, Layout.of(molecule, model).solvent_coarsening, model)
+    cost = CostModel(
+        area, 0.7 * area, OuterDomain.around(molecule, model).solvent_coarsening, model
+    )
     size = first_size(cost, tol, mesh_size, corrected=False)
     cost.require_memory(size, team, None)
     return team.on_root(lambda: mesh_around(surface, molecule, model, size))
@@ -57,11 +59,12 @@ def make_mesh(
 
     By default it is fine enough that one solve on it typically meets `tol`.
     """
-    model, team = checked_inputs(molecule, model), Team(comm)
+    model = checked_inputs(molecule, model)
+    team = Team(comm)
     if team.from_root(lambda: has_own_geometry(mesh_size, None, surface)):
         return surface_mesh(surface, molecule, model, tol, mesh_size, team)
     mesher = Mesher(molecule, model, team)
     cost = CostModel.of(mesher, model)
     size = first_size(cost, tol, mesh_size, corrected=False)
     cost.require_memory(1.7 * size, team, None)  # a mesh takes a fifth of a solve's memory
-    return mesher.build(Resolution(size))
+    return mesher.build(SizeField(size))

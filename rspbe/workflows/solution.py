@@ -18,7 +18,7 @@ from rspbe.workflows._estimate import Assessment
 from rspbe.workflows.result import Result
 
 if TYPE_CHECKING:
-    from rspbe.fem._potential import Potential
+    from rspbe.fem.potential import Potential
     from rspbe.workflows._discretisation import Level
 
 _ATOM_TENSOR_TOLERANCE = 1e-6
@@ -42,7 +42,7 @@ class Solution(Result):
 
     @functools.cached_property
     def _potential(self) -> Potential:
-        from rspbe.fem._potential import Potential
+        from rspbe.fem.potential import Potential
 
         return Potential(self._level.solvated, self.molecule, self.tensor.sigma)
 
@@ -88,8 +88,10 @@ class Solution(Result):
     def atom_potentials(self) -> np.ndarray:
         """The reaction potential (N,) at each atom in kT/e, less that of the reference state."""
         with stage("atoms"):
-            values, molecule = self._at_atoms(self._level), self.molecule
-            charges, half = molecule.charges, self.model.thermal_energy / 2
+            values = self._at_atoms(self._level)
+            molecule = self.molecule
+            charges = molecule.charges
+            half = self.model.thermal_energy / 2
             if self._assessment and charges.any():
                 values += self._assessment.at_charges(molecule.positions, charges) / half
         # The sum is an identity, up to the tensor's error, which is shared out by charge.
@@ -99,8 +101,10 @@ class Solution(Result):
         return values + remainder / half * charges / (charges @ charges or 1.0)
 
     def _at_atoms(self, level: Level) -> np.ndarray:
-        problem, positions = level.solvated.problem, self.molecule.positions.copy()
-        inside, values = problem.encloses(positions), np.zeros(len(positions))
+        problem = level.solvated.problem
+        positions = self.molecule.positions.copy()
+        inside = problem.encloses(positions)
+        values = np.zeros(len(positions))
         for sign, state in level.states:
             if inside.any():
                 reaction = problem.reaction_at(

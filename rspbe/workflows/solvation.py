@@ -13,9 +13,9 @@ from rspbe._runtime.mpi import communicator, load_solver
 from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import timed
 from rspbe.geometry import TaggedMesh, TriangleSurface
-from rspbe.geometry._mesher import Mesher
-from rspbe.geometry._resolution import Resolution
-from rspbe.geometry._sizing import Layout
+from rspbe.meshing.grading import OuterDomain
+from rspbe.meshing.mesher import Mesher
+from rspbe.meshing.size_field import SizeField
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.workflows._building import discretise
@@ -29,7 +29,7 @@ from rspbe.workflows.result import FreeEnergyTerms, MeshSummary, TensorSummary
 from rspbe.workflows.solution import Solution
 
 if TYPE_CHECKING:
-    from rspbe.fem._problem import State
+    from rspbe.fem.problem import State
     from rspbe.workflows._discretisation import Discretisation, Level
 
 _CANCELLATION = 0.1  # an energy below this share of its terms counts as that share
@@ -43,7 +43,7 @@ class Solver:
     """
 
     _geometry: tuple[float, str, float]
-    _layout: Layout
+    _layout: OuterDomain
 
     def __init__(
         self,
@@ -56,40 +56,47 @@ class Solver:
         surface: TriangleSurface | None = None,
         comm: Any = None,
     ) -> None:
-        self.molecule, self.model = molecule, checked_inputs(molecule, model)
-        self.tol, self._mesh_size = checked_tolerance(tol), mesh_size
+        self.molecule = molecule
+        self.model = checked_inputs(molecule, model)
+        self.tol = checked_tolerance(tol)
+        self._mesh_size = mesh_size
         self._team = Team(communicator(comm))
         self._given = self._team.from_root(lambda: has_own_geometry(mesh_size, mesh, surface))
-        self._mesh, self._surface = mesh, surface
+        self._mesh = mesh
+        self._surface = surface
         self._kept: Discretisation | None = None
-        self._resolution = Resolution(0.0)  # stands for a mesh of the user's
+        self._resolution = SizeField(0.0)  # stands for a mesh of the user's
         self._coulomb = functools.lru_cache(1)(lambda molecule: coulomb_energy(molecule, 1.0))
 
     def _prepare(self, molecule: Molecule, model: Model) -> None:
         """Keep the mesh if it suits this model, and else start afresh."""
-        layout = Layout.of(molecule, model, self.tol)
+        layout = OuterDomain.around(molecule, model, self.tol)
         geometry = model.probe, model.cavities, model.ion_radius
         if self._kept and geometry == self._geometry and self._layout.serves(layout):
             return
-        if (own := Layout.of(molecule, self.model, self.tol)).serves(layout):
+        if (own := OuterDomain.around(molecule, self.model, self.tol)).serves(layout):
             layout = own  # so that the points of a scan all share the first mesh
-        self._kept, self._geometry, self._layout = None, geometry, layout
+        self._kept = None
+        self._geometry = geometry
+        self._layout = layout
         if not self._given:
             self._mesher = Mesher(molecule, model, self._team, layout)
             cost = CostModel.of(self._mesher, model)
-            self._resolution = Resolution(first_size(cost, self.tol, self._mesh_size))
+            self._resolution = SizeField(first_size(cost, self.tol, self._mesh_size))
 
-    def _discretised(self, wanted: Resolution, molecule: Molecule, model: Model) -> Discretisation:
+    def _discretised(self, wanted: SizeField, molecule: Molecule, model: Model) -> Discretisation:
         if self._kept and wanted is self._resolution:
             return self._kept
-        team, tol = self._team, self.tol
+        team = self._team
+        tol = self.tol
         if self._given:
             mesh = self._given_mesh(molecule, model)
             self._kept = load_solver()(mesh, None, molecule, model, team.comm, tol)
         else:
             if self._kept:
                 self._kept.problem.release()
-            cost, size = CostModel.of(self._mesher, model), self._mesher.mean_size(wanted)
+            cost = CostModel.of(self._mesher, model)
+            size = self._mesher.mean_size(wanted)
             cost.require_memory(size, team, None if self._mesh_size else tol)
             coulomb = functools.partial(self._coulomb, molecule)
             self._kept = discretise(self._mesher, wanted, molecule, model, team, tol, coulomb)
@@ -98,7 +105,8 @@ class Solver:
 
     def _given_mesh(self, molecule: Molecule, model: Model) -> TaggedMesh | None:
         """On rank 0: the user's volume mesh, or one made for their surface."""
-        mesh, options = self._mesh, (self.tol, self._mesh_size, self._team)
+        mesh = self._mesh
+        options = (self.tol, self._mesh_size, self._team)
         if self._team.from_root(lambda: mesh is None):
             return surface_mesh(self._surface, molecule, model, *options)
         return self._team.on_root(lambda: given_mesh(mesh, model))
@@ -113,7 +121,7 @@ class Solver:
                 self._mesher.require_inside(molecule)
             latest: list[Level] = []
 
-            def evaluate(wanted: Resolution) -> Evaluation:
+            def evaluate(wanted: SizeField) -> Evaluation:
                 latest[:] = [self._discretised(wanted, molecule, model).solve(molecule, model)]
                 return self._evaluation(latest[0], wanted, model)
 
@@ -123,7 +131,7 @@ class Solver:
                 outcome = refine(evaluate, self._resolution)
             return self._solution(molecule, model, outcome, latest[0], timings)
 
-    def _evaluation(self, level: Level, resolution: Resolution, model: Model) -> Evaluation:
+    def _evaluation(self, level: Level, resolution: SizeField, model: Model) -> Evaluation:
         if self._given or self._mesh_size:
             return Evaluation(level.energy)
         size = max(abs(level.energy), _CANCELLATION * level.magnitude)
@@ -142,12 +150,15 @@ class Solver:
         level: Level,
         timings: dict[str, float],
     ) -> Solution:
-        found, team, state = outcome.found, self._team, level.solvated
+        found = outcome.found
+        team = self._team
+        state = level.solvated
         coulomb = team.from_root(lambda: self._coulomb(molecule), team.last)
         warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
         if not outcome.shortfall and (found.error or 0) > self.tol * abs(found.value):
             warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
-        domain, (area, volume) = state.problem.domain, state.problem.area_and_volume
+        domain = state.problem.domain
+        (area, volume) = state.problem.area_and_volume
         size = None if self._given else self._mesher.mean_size(outcome.resolution)
         return Solution(
             atoms=len(molecule),

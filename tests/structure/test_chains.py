@@ -98,7 +98,7 @@ def test_bind_takes_a_ligand_by_its_chain_or_its_name():
         len(split_chains(read(peptide(46, 54), changed(INHIBITOR, chain="A")), ["A", "478"])[1])
         == 70
     )
-    with pytest.raises(rspbe.InputError, match="nothing is left of 'L'.*478 L 200"):
+    with pytest.raises(rspbe.InputError, match=r"nothing is left of 'L'.*478 L 200"):
         split_chains(
             read(peptide(46, 54), changed(INHIBITOR, chain="L"), hetero="none"), ["A", "L"]
         )
@@ -228,7 +228,7 @@ def test_separate_whole_molecules_are_left_where_they_are():
 
 def test_a_stray_atom_of_radius_zero_is_called_stray(methanol):
     split = replace(methanol, positions=methanol.positions + np.outer([0, 0, 1], [40, 0, 0]))
-    with pytest.raises(rspbe.InputError, match="4. Å from any other atom"):
+    with pytest.raises(rspbe.InputError, match=r"4. Å from any other atom"):
         rspbe.estimate(replace(split, radii=[1.9, 1.7, 0]))
 
 

@@ -66,7 +66,7 @@ def test_mmcif_with_long_labels_and_with_few_columns():
     Path("b.cif").write_text("\n".join(header + rows))
     assert_same_atoms(rspbe.read("b.cif"), control)
     Path("b.cif").write_text("\n".join(header + rows).replace("label_comp_id", "other"))
-    with pytest.raises(rspbe.InputError, match="lack the column _atom_site.label_comp_id"):
+    with pytest.raises(rspbe.InputError, match=r"lack the column _atom_site.label_comp_id"):
         rspbe.read("b.cif")
 
 

@@ -73,7 +73,7 @@ def test_missing_atoms_of_a_ligand_are_reported():
 
 
 def test_a_ligand_that_makes_no_sense_is_refused_by_name():
-    with pytest.raises(rspbe.InputError, match="LIG L 200.*--charges.*--drop LIG"):
+    with pytest.raises(rspbe.InputError, match=r"LIG L 200.*--charges.*--drop LIG"):
         read(changed(component("BEN"), residue="LIG", element="Xe"))
 
 
@@ -150,7 +150,7 @@ def test_the_users_charges_replace_ours_whatever_the_names_and_the_frame():
     assert gaps.min(axis=1).max() < 0.01
     np.testing.assert_allclose(ours.charges, charges[gaps.argmin(axis=1)], atol=1e-6)
     assert molecule.preparation.kept[-1].source == "your file a.mol2"
-    with pytest.raises(rspbe.InputError, match="no residue has that name or its atoms.*478"):
+    with pytest.raises(rspbe.InputError, match=r"no residue has that name or its atoms.*478"):
         read(peptide(), INHIBITOR, charges=["a.mol2"])
 
 

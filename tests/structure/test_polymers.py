@@ -268,7 +268,7 @@ def test_missing_side_chains_are_built_and_reported():
 
 
 def test_losing_much_of_the_solute_is_an_error():
-    with pytest.raises(rspbe.InputError, match="15 of 15 residues.*ARG A 57"):
+    with pytest.raises(rspbe.InputError, match=r"15 of 15 residues.*ARG A 57"):
         read([atom for atom in PEPTIDE if atom.name == "CA"])
     one_lost = read([atom for atom in PEPTIDE if atom.number != 63 or atom.name == "CA"])
     assert "LEU A 63" in one_lost.warnings[0]

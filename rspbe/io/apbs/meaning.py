@@ -52,7 +52,8 @@ def _value(block: Block, keyword: str, default: Any = None) -> Any:
 
 
 def _electrostatic_model(block: Block) -> Model:
-    settings, is_tabi = block.settings, "tabi" in block.settings
+    settings = block.settings
+    is_tabi = "tabi" in block.settings
     if sum(method in settings for method in METHODS) != 1:
         raise InputError(f"it needs one of the methods {', '.join(METHODS)}")
     linear, nonlinear = ({f"{k}pbe", f"{k}rpbe"} & settings.keys() for k in "ln")
@@ -85,7 +86,8 @@ def _apolar_model(block: Block) -> Model:
         )
     if _value(block, "srfm", "sacc") != "sacc":
         raise InputError("only srfm sacc is supported here")
-    gamma, pressure = _value(block, "gamma"), _value(block, "press")
+    gamma = _value(block, "gamma")
+    pressure = _value(block, "press")
     return Model(gamma=gamma, pressure=pressure, probe=_value(block, "srad"), salt=0)
 
 
@@ -120,7 +122,9 @@ def interpret(deck: Deck) -> Plan:
     ]
     load = functools.cache(lambda path: first_frame(path, Options(), need_radii=False))
     calculations: dict[str, list[Calculation]] = {"elec": [], "apolar": []}
-    ignored, skipped, notes = set[str](), set[str](), set[str]()
+    ignored = set[str]()
+    skipped = set[str]()
+    notes = set[str]()
 
     def molecule(number: float) -> Molecule:
         if number not in range(1, len(paths) + 1):
@@ -129,7 +133,8 @@ def interpret(deck: Deck) -> Plan:
 
     def calculation(block: Block) -> Calculation:
         model = (_electrostatic_model if block.kind == "elec" else _apolar_model)(block)
-        atoms, maps = molecule(_value(block, "mol")), []
+        atoms = molecule(_value(block, "mol"))
+        maps = []
         atoms._require_distinct_charges()
         if not is_uniform(model) or block.kind == "apolar":
             atoms._require_volume()

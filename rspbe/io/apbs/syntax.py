@@ -87,7 +87,8 @@ class Deck:
 
 class _Parser:
     def __init__(self, lines: Iterable[tuple[int, str]], name: str) -> None:
-        self.deck, self._position = Deck(name), 0
+        self.deck = Deck(name)
+        self._position = 0
         self._tokens = [
             Token(match[3] or match[1], number)
             for number, line in lines
@@ -149,7 +150,8 @@ class _Parser:
                 raise self._refuse(token, "READ parm", "charges and radii from a parameter file")
             if token.word not in ("mol", "mesh"):
                 raise self.deck.error(token.line, f"unknown READ keyword {token.text[:40]!r}")
-            form, path = self._next(), self._next()
+            form = self._next()
+            path = self._next()
             if token.word == "mol" and form.word != "pqr":
                 reason = "charges from a parameter file; convert the molecule to PQR"
                 raise self._refuse(token, f"READ mol {form.word[:40]}", reason)
@@ -157,7 +159,8 @@ class _Parser:
                 self.deck.molecules.append(path.text)
 
     def _ion(self) -> tuple[float, ...]:
-        names, values = ("charge", "conc", "radius"), dict[str, float]()
+        names = ("charge", "conc", "radius")
+        values = dict[str, float]()
         while self._peek() in names and self._peek() not in values:
             name = self._next().word
             values[name] = self._number(f"ion {name}")

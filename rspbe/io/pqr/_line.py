@@ -99,7 +99,8 @@ def _by_columns(line: str) -> Atom | None:
 
 def _by_words(text: str) -> Atom:
     words = _words(text)
-    labels, numbers = words[:-5], words[-5:]
+    labels = words[:-5]
+    numbers = words[-5:]
     if len(labels) > 7:
         raise LineError("the atom record has too many fields: are two lines joined?")
     code = ""

@@ -61,7 +61,8 @@ def _frames(lines: Iterable[_Line], name: str) -> Iterator[_Frame]:
             word = mark[0].strip().upper()
             if records or (start and word == "ENDMDL"):
                 yield _Frame(start or records[0][0], records, box)
-            start, records = number if word == "MODEL" else 0, []
+            start = number if word == "MODEL" else 0
+            records = []
         elif is_plain or _is_atom(line, started):
             records.append((number, line))
             started = True
@@ -93,7 +94,8 @@ def _columns(records: list[_Line], name: str) -> tuple[np.ndarray, ...]:
 def _refuse_disguises(records: list[_Line], values: np.ndarray, name: str) -> None:
     """Catch files that parse, but are not what they seem."""
     number, line = records[0]
-    charges, radii = values[:, 3], values[:, 4]
+    charges = values[:, 3]
+    radii = values[:, 4]
     if has_pdb_columns(line) and line[57:64:6] == ".." and charges.min() >= 0:
         occupancies = charges.max() <= 1 and (charges == 1).mean() > 0.6 and len(records) > 2
         if occupancies and (len(records) > 20 or radii.max() > 5 or not radii.any()):

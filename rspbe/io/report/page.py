@@ -33,7 +33,9 @@ def _packed(array: np.ndarray, kind: str) -> str:
 
 def write_page(path: PathLike, solution: Any, unit: str) -> None:
     """Collective."""
-    molecule, record, surface = solution.molecule, solution.to_dict(unit), surface_fields(solution)
+    molecule = solution.molecule
+    record = solution.to_dict(unit)
+    surface = surface_fields(solution)
     energies = solution.residue_energies / units.energy_unit(unit, solution.model.temperature)
 
     def write() -> None:

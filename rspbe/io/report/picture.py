@@ -34,7 +34,8 @@ def _outline(surface: Collected, height: float) -> np.ndarray:
     start = surface.nodes[surface.flat_triangles()]
     end = np.roll(start, 1, axis=1)
     cut = (start[..., 2] > height) != (end[..., 2] > height)
-    start, end = start[cut], end[cut]
+    start = start[cut]
+    end = end[cut]
     share = (height - start[:, 2:]) / (end[:, 2:] - start[:, 2:])
     return (start + share * (end - start))[:, :2].reshape(-1, 2, 2)
 

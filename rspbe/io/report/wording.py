@@ -9,13 +9,15 @@ type Record = Mapping[str, Any]
 
 def decimals(record: Record, name: str) -> int:
     """Enough for two digits of the error, or six of the energy."""
-    error, value = record.get(f"{name}_error"), record[f"{name}_energy"]
+    error = record.get(f"{name}_error")
+    value = record[f"{name}_energy"]
     size = error / 10 if error else abs(value) / 1e5
     return min(max(-math.floor(math.log10(size)), 1), 12) if size else 1
 
 
 def energy_text(record: Record, name: str) -> str:
-    digits, error = decimals(record, name), record.get(f"{name}_error")
+    digits = decimals(record, name)
+    error = record.get(f"{name}_error")
     text = f"{record[f'{name}_energy']:.{digits}f}"
     return text if error is None else f"{text} ± {error:.{digits}f}"
 
@@ -65,7 +67,8 @@ def molecule_text(record: Record) -> str:
 
 
 def detail_rows(record: Record) -> list[tuple[str, str]]:
-    rows, mesh = [("Model", model_text(record))], record["mesh"]
+    rows = [("Model", model_text(record))]
+    mesh = record["mesh"]
     if "preparation" in record:
         rows.append(("Hydrogens", "the error bar covers the solver, not their placing"))
     if record.get("ions") and record["model"]["nonlinear"]:

@@ -33,7 +33,8 @@ def _residue_label(words: list[str]) -> tuple[str, int]:
     number = int(words[6]) if len(words) > 6 and words[6].isdecimal() else 1
     label = words[7].upper() if len(words) > 7 and words[7].strip("*<>0123456789") else "LIG"
     for length in (3, 2, 1):
-        stem, digits = label[:length], label[length:]
+        stem = label[:length]
+        digits = label[length:]
         if digits.isdecimal() and (length == 3 or names.is_common(stem)):
             return stem, int(digits)
     return label, number
@@ -96,7 +97,8 @@ def read_mol2(lines: Iterable[_Line], name: str) -> Iterator[Model]:
             section = text.upper().removeprefix(_SECTION)
             if section == "MOLECULE" and header:
                 yield _model(header, records, name)
-                header, records = [], []
+                header = []
+                records = []
         elif section == "MOLECULE" and (text or not header) and not text.startswith("#"):
             header.append((number, text))  # the first line, the name, may be empty
         elif section == "ATOM" and text and not text.startswith("#"):

@@ -33,12 +33,10 @@ def _coordinates(line: str) -> np.ndarray | None:
 def _residue_name_and_chain(line: str) -> tuple[str, str, str]:
     """The alternative location, the residue's name and the chain, from columns 17 to 22."""
     text = line[16:22].upper()
-    altloc, three, fourth, chain = (
-        line[16].strip(),
-        text[1:4].strip(),
-        text[4].strip(),
-        line[21].strip(),
-    )
+    altloc = line[16].strip()
+    three = text[1:4].strip()
+    fourth = text[4].strip()
+    chain = line[21].strip()
     if altloc and not names.is_common(three) and names.is_common(text[:4]):
         return "", text[:4], line[20:22].strip()  # a four-letter name that starts a column early
     if (
@@ -55,9 +53,11 @@ def _residue_name_and_chain(line: str) -> tuple[str, str, str]:
 
 def _residue_number(line: str, previous: int) -> tuple[int, str]:
     """The number and the insertion code. Programs have several ways to go on after 9999."""
-    number, code = line[22:26].strip(), line[26].strip()
+    number = line[22:26].strip()
+    code = line[26].strip()
     if code.isdigit():
-        number, code = number + code, ""
+        number = number + code
+        code = ""
     try:
         return int(number), code
     except ValueError:
@@ -134,6 +134,7 @@ def read_pdb(lines: Iterable[tuple[int, str]], name: str) -> Iterator[Model]:
             header.append(line)
         if record in ("MODEL", "ENDMDL", "END") and builder.residues:
             yield Model(builder.residues, box, _assemblies(header, name))
-            builder, atoms = ResidueBuilder(), 0
+            builder = ResidueBuilder()
+            atoms = 0
     if builder.residues:
         yield Model(builder.residues, box, _assemblies(header, name))

@@ -65,4 +65,5 @@ def read_sdf(lines: Iterable[tuple[int, str]], name: str) -> Iterator[Model | In
             continue
         if "".join(block).strip():
             yield _model("".join(block), f"{name}: the molecule from line {first} on")
-        block, first = [], number + 1
+        block = []
+        first = number + 1

@@ -38,8 +38,10 @@ def radial_table(terms: GaussianSum, reach: float, tol: float, at_zero: float) -
     closest = min(max(flat, terms.r_min), reach / 2)
     first, last = (np.array([closest**2, reach**2]).view(np.int64) >> shift).tolist()
     s = (np.arange(first, last + 2) << shift).view(np.float64)
-    gaussians, width = terms.terms(np.sqrt(s)), np.diff(s)
-    value, slope = gaussians @ terms.weights, gaussians @ (-terms.weights * terms.scales**2)
+    gaussians = terms.terms(np.sqrt(s))
+    width = np.diff(s)
+    value = gaussians @ terms.weights
+    slope = gaussians @ (-terms.weights * terms.scales**2)
     secant = np.diff(value) / width
     quadratic = (3 * secant - 2 * slope[:-1] - slope[1:]) / width
     cubic = (slope[:-1] + slope[1:] - 2 * secant) / width**2
@@ -58,8 +60,13 @@ def _sorted_sources(centres: np.ndarray, weights: np.ndarray, cells: CellList) -
     """Rows (x, y, z, weight, row mark) in the order of the cell list."""
     sources = np.empty((len(centres), 5))
     for slot, n in enumerate(cells.members):
-        x, y, z, size = centres[n, 0], centres[n, 1], centres[n, 2], cells.size
-        sources[slot, 0], sources[slot, 1], sources[slot, 2] = x, y, z
+        x = centres[n, 0]
+        y = centres[n, 1]
+        z = centres[n, 2]
+        size = cells.size
+        sources[slot, 0] = x
+        sources[slot, 1] = y
+        sources[slot, 2] = z
         sources[slot, 3] = weights[n]
         sources[slot, 4] = _row_mark(cube(x, size), cube(y, size), cube(z, size))
     return sources
@@ -70,14 +77,19 @@ def _gather(
     cells: CellList, sources: np.ndarray, home: tuple, cutoff: float, found: np.ndarray
 ) -> int:
     """Copy the sources within reach of the cube `home` into the columns of `found`."""
-    half, count, start = cells.size / 2, np.uint64(0), cells.start
-    x, y, z = (2 * home[0] + 1) * half, (2 * home[1] + 1) * half, (2 * home[2] + 1) * half
+    half = cells.size / 2
+    count = np.uint64(0)
+    start = cells.start
+    x = (2 * home[0] + 1) * half
+    y = (2 * home[1] + 1) * half
+    z = (2 * home[2] + 1) * half
     for i in range(home[0] - _SPAN, home[0] + _SPAN + 1):
         for j in range(home[1] - _SPAN, home[1] + _SPAN + 1):
             k = home[2] - _SPAN
             while k <= home[2] + _SPAN:
                 last = min(home[2] + _SPAN, k | ROW - 1)
-                b, mark = bucket(i, j, k, cells.mask), _row_mark(i, j, k)
+                b = bucket(i, j, k, cells.mask)
+                mark = _row_mark(i, j, k)
                 for n in range(np.uint64(start[b]), np.uint64(start[b + last - k + 1])):
                     gap = max(abs(sources[n, 0] - x) - half, 0.0) ** 2
                     gap += max(abs(sources[n, 1] - y) - half, 0.0) ** 2
@@ -95,15 +107,23 @@ def _pair_sums(
     points: np.ndarray, cells: CellList, sources: np.ndarray, table: RadialTable, capacity: int
 ) -> np.ndarray:
     result = np.empty((len(points), 4))
-    found, squares = np.empty((4, capacity)), np.empty(capacity)
-    close, bits = np.empty(capacity + 1, np.uint32), squares.view(np.int64)
-    xs, ys, zs, weights, rows = found[0], found[1], found[2], found[3], table.rows
-    home, count = (0, 0, 0), -1
+    found = np.empty((4, capacity))
+    squares = np.empty(capacity)
+    close = np.empty(capacity + 1, np.uint32)
+    bits = squares.view(np.int64)
+    xs = found[0]
+    ys = found[1]
+    zs = found[2]
+    weights = found[3]
+    rows = table.rows
+    home = (0, 0, 0)
+    count = -1
     for m in range(len(points)):
         x, y, z = points[m, 0], points[m, 1], points[m, 2]
         here = (cube(x, cells.size), cube(y, cells.size), cube(z, cells.size))
         if count < 0 or here != home:
-            home, count = here, _gather(cells, sources, here, table.cutoff, found)
+            home = here
+            count = _gather(cells, sources, here, table.cutoff, found)
         for n in range(count):
             squares[n] = (x - xs[n]) ** 2 + (y - ys[n]) ** 2 + (z - zs[n]) ** 2
         pairs = np.uint64(0)
@@ -114,13 +134,19 @@ def _pair_sums(
         for pair in range(pairs):
             n = close[pair]
             row = np.uint64(max((bits[n] >> table.shift) - table.first, 0))
-            u, c1, c2, c3 = squares[n] - rows[row, 0], rows[row, 2], rows[row, 3], rows[row, 4]
+            u = squares[n] - rows[row, 0]
+            c1 = rows[row, 2]
+            c2 = rows[row, 3]
+            c3 = rows[row, 4]
             value += weights[n] * (rows[row, 1] + u * (c1 + u * (c2 + u * c3)))
             slope = weights[n] * (c1 + u * (2 * c2 + 3 * u * c3))
             gx += slope * (x - xs[n])
             gy += slope * (y - ys[n])
             gz += slope * (z - zs[n])
-        result[m, 0], result[m, 1], result[m, 2], result[m, 3] = value, 2 * gx, 2 * gy, 2 * gz
+        result[m, 0] = value
+        result[m, 1] = 2 * gx
+        result[m, 2] = 2 * gy
+        result[m, 3] = 2 * gz
     return result
 
 

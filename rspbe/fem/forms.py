@@ -54,7 +54,8 @@ def _compile(form: ufl.Form) -> _Compiled:
 def _abstract_form(name: str) -> _Compiled:
     mesh = ufl.Mesh(P2_GEOMETRY)
     space = ufl.FunctionSpace(mesh, P2)
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    u = ufl.TrialFunction(space)
+    v = ufl.TestFunction(space)
     if name == "ions":
         screening = ufl.Coefficient(ufl.FunctionSpace(mesh, ION_ELEMENT))
         return _compile(screening * u * v * ufl.dx(0))
@@ -62,7 +63,8 @@ def _abstract_form(name: str) -> _Compiled:
     inside, outside = (ufl.dx(region, degree=_STIFFNESS_DEGREE) for region in range(2))
     if name == "lifting":
         return _compile(ufl.action(product * inside, ufl.Coefficient(space)))
-    eps_in, eps_out = ufl.Constant(mesh), ufl.Constant(mesh)
+    eps_in = ufl.Constant(mesh)
+    eps_out = ufl.Constant(mesh)
     return _compile(eps_in * product * inside + eps_out * product * outside)
 
 

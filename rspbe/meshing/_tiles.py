@@ -16,7 +16,8 @@ _KEY_BITS = 21
 @compiled
 def tile_keys(points: np.ndarray, cells: np.ndarray, edge: float) -> np.ndarray:
     """A number (m,) for the tile of each cell's centre. They rise with x, then y, then z."""
-    keys, span = np.zeros(len(cells), np.int64), 1 << _KEY_BITS
+    keys = np.zeros(len(cells), np.int64)
+    span = 1 << _KEY_BITS
     for c in range(len(cells)):
         for axis in range(3):
             total = 0.0
@@ -36,7 +37,8 @@ def worst_first(
 @compiled
 def off_seams(cells: np.ndarray, tiles: np.ndarray, nodes: int) -> np.ndarray:
     """Which ten-node cells share no edge with a cell of another tile."""
-    tile_at, on_seam = np.full(nodes, -1, np.int64), np.zeros(nodes, np.bool_)
+    tile_at = np.full(nodes, -1, np.int64)
+    on_seam = np.zeros(nodes, np.bool_)
     for c in range(len(cells)):
         for k in range(4, 10):
             node = np.uint32(cells[c, k])

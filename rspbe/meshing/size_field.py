@@ -1,4 +1,4 @@
-"""A mesh size with local factors, which live on the cubes of one lattice."""
+"""The size field: a mesh size with local factors, which live on the cubes of one lattice."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rspbe._runtime.cell_lists import CellList, cell_list
-from rspbe.geometry import _scatter
+from rspbe.meshing import _scatter
 
 CUBE_EDGE = 2.0  # Å: about an atom
 
@@ -58,7 +58,8 @@ class CubeValues:
 
     @functools.cached_property
     def _sources(self) -> tuple[np.ndarray, CellList]:
-        centres, reach = cube_centres(self.cubes), np.sqrt(3) * self.width * CUBE_EDGE
+        centres = cube_centres(self.cubes)
+        reach = np.sqrt(3) * self.width * CUBE_EDGE
         cells = cell_list(centres, self.width * CUBE_EDGE, np.full(len(centres), reach))
         return np.column_stack([centres, self.values]), cells
 
@@ -69,7 +70,7 @@ class CubeValues:
 
 
 @dataclass(frozen=True, eq=False)
-class Resolution:
+class SizeField:
     """The mesh size in Å, and the logarithm of a factor on it near the surface."""
 
     size: float
@@ -79,11 +80,11 @@ class Resolution:
         """The local mesh size (M,) at points (M, 3)."""
         return self.size * np.exp(self.log_factor(points))
 
-    def scaled(self, factor: float) -> Resolution:
+    def scaled(self, factor: float) -> SizeField:
         return replace(self, size=factor * self.size)
 
-    def refined(self, elsewhere: float, cubes: np.ndarray, factors: np.ndarray) -> Resolution:
+    def refined(self, elsewhere: float, cubes: np.ndarray, factors: np.ndarray) -> SizeField:
         """Multiply the local size by `factors` (n,) in these cubes (n, 3), and `elsewhere`."""
         logs = np.concatenate([self.log_factor.values, np.log(factors / elsewhere)])
         cubes, sums = summed_by_cube(np.concatenate([self.log_factor.cubes, cubes]), [logs])
-        return Resolution(elsewhere * self.size, CubeValues(cubes, sums[:, 0]))
+        return SizeField(elsewhere * self.size, CubeValues(cubes, sums[:, 0]))

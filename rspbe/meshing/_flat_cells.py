@@ -1,4 +1,4 @@
-"""Mend flat cells on an interface that must not change, as under a planar pair of triangles.
+"""Repair flat cells on an interface that must not change, as under a planar pair of triangles.
 
 Such a cell has an edge that is not in the interface. A new vertex on that edge, moved a little
 into the cell's own side, gives every piece a volume.
@@ -6,8 +6,8 @@ into the cell's own side, gives every piece a volume.
 
 import numpy as np
 
-from rspbe.geometry._repair import shapes
-from rspbe.geometry._topology import EDGES, group
+from rspbe.geometry.quality import shapes
+from rspbe.geometry.topology import EDGES, group
 
 _FLAT = 1e-4
 _STEPS = (0.3, 0.1, 0.03, 0.01, 0.001)  # of the way towards a vertex of the edge's ring
@@ -19,7 +19,8 @@ def _best_split(
     """The worst shape, the new vertex, and the pieces, in which −1 stands for that vertex."""
     pieces = np.concatenate([np.where(ring == end, -1, ring) for end in edge])
     used, local = np.unique(pieces, return_inverse=True)
-    trial, middle = points[used], points[edge].mean(axis=0)
+    trial = points[used]
+    middle = points[edge].mean(axis=0)
     best = -np.inf, middle
     for target in [*trial[1:], trial[1:].mean(axis=0)]:
         for step in _STEPS:
@@ -32,10 +33,13 @@ def _best_split(
 def open_flat_cells(
     points: np.ndarray, cells: np.ndarray, inside: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """New points, cells and labels. Of flat cells that touch each other, one is mended a call."""
-    shape, (start, order) = shapes(points, cells), group(cells.ravel(), len(points))
+    """New points, cells and labels. Of flat cells that touch each other, one is repaired a call."""
+    shape = shapes(points, cells)
+    (start, order) = group(cells.ravel(), len(points))
     kept = np.ones(len(cells), bool)
-    new_points, new_cells, new_labels = [points], list[np.ndarray](), list[np.ndarray]()
+    new_points = [points]
+    new_cells = list[np.ndarray]()
+    new_labels = list[np.ndarray]()
     for flat in np.flatnonzero(shape < _FLAT):
         options = []
         for edge in cells[flat, EDGES]:

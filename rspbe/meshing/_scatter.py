@@ -27,7 +27,8 @@ def noise(points: np.ndarray, count: int) -> np.ndarray:
     """`count` numbers in [0, 1) for each point, unchanged by rounding errors in it."""
     result = np.empty((len(points), count))
     for m in range(len(points)):
-        i, j = cube(points[m, 0] + 0.123457, 1e-3), cube(points[m, 1] + 0.123457, 1e-3)
+        i = cube(points[m, 0] + 0.123457, 1e-3)
+        j = cube(points[m, 1] + 0.123457, 1e-3)
         for salt in range(count):
             result[m, salt] = uniform(i, j, cube(points[m, 2] + 0.123457, 1e-3), salt)
     return result
@@ -38,17 +39,22 @@ def lattice_nodes(centres: np.ndarray, reach: np.ndarray, spacing: float) -> np.
     """The integer nodes (n, 3) of a cubic lattice that lie within `reach` of some centre."""
     # Rows of 64 nodes are the bits of a word, so covering a run of nodes is one operation.
     slots = np.full(1024, -1, np.int64)
-    rows, words = [(0, 0, 0) for _ in range(0)], [np.uint64(0) for _ in range(0)]
+    rows = [(0, 0, 0) for _ in range(0)]
+    words = [np.uint64(0) for _ in range(0)]
     for n in range(len(centres)):
-        x, y, z = centres[n, 0] / spacing, centres[n, 1] / spacing, centres[n, 2] / spacing
+        x = centres[n, 0] / spacing
+        y = centres[n, 1] / spacing
+        z = centres[n, 2] / spacing
         r = reach[n] / spacing
         for i in range(math.ceil(x - r), math.floor(x + r) + 1):
             width = math.sqrt(max(r * r - (i - x) ** 2, 0.0))
             for j in range(math.ceil(y - width), math.floor(y + width) + 1):
                 half = math.sqrt(max(width * width - (j - y) ** 2, 0.0))
-                low, high = math.ceil(z - half), math.floor(z + half)
+                low = math.ceil(z - half)
+                high = math.floor(z + half)
                 while low <= high:
-                    row, last = (i, j, low >> 6), min(high, low | 63)
+                    row = (i, j, low >> 6)
+                    last = min(high, low | 63)
                     slot = _find(slots, rows, row)
                     if slots[slot] < 0:
                         slots[slot] = len(rows)
@@ -92,14 +98,19 @@ def thin(
 
     Sheets that face each other hardly compete.
     """
-    kept, covered = np.empty(len(order), np.int32), np.empty(len(points), np.int32)
+    kept = np.empty(len(order), np.int32)
+    covered = np.empty(len(points), np.int32)
     kept_count = covered_count = 0
     for n in order:
         if not free[n]:
             continue
         kept[kept_count] = n
         kept_count += 1
-        x, y, z, r, size = points[n, 0], points[n, 1], points[n, 2], radii[n], cells.size
+        x = points[n, 0]
+        y = points[n, 1]
+        z = points[n, 2]
+        r = radii[n]
+        size = cells.size
         for i in range(cube(x - r, size), cube(x + r, size) + 1):
             for j in range(cube(y - r, size), cube(y + r, size) + 1):
                 for k in range(cube(z - r, size), cube(z + r, size) + 1):
@@ -119,7 +130,10 @@ def is_clear(points: np.ndarray, radius: float, others: np.ndarray, cells: CellL
     """Which points have none of `others` within `radius`."""
     clear = np.ones(len(points), np.bool_)
     for n in range(len(points)):
-        x, y, z, size = points[n, 0], points[n, 1], points[n, 2], cells.size
+        x = points[n, 0]
+        y = points[n, 1]
+        z = points[n, 2]
+        size = cells.size
         for i in range(cube(x - radius, size), cube(x + radius, size) + 1):
             for j in range(cube(y - radius, size), cube(y + radius, size) + 1):
                 for k in range(cube(z - radius, size), cube(z + radius, size) + 1):
@@ -139,7 +153,8 @@ def repulsion(
     push = np.zeros((len(rows), 3))
     for row in range(len(rows)):
         n = rows[row]
-        b, previous = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2]), -1
+        b = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2])
+        previous = -1
         for slot in range(cells.start[b], cells.start[b + 1]):
             m = cells.members[slot]
             square = _square(points, n, points, m)
@@ -163,7 +178,9 @@ def nearby_strength(
     """Rows: Σ w (d⁻⁶ − cutoff⁻⁶) over the sources (x, y, z, w) within the cutoff, and least d."""
     result = np.empty((2, len(points)))
     for n in range(len(points)):
-        b, previous, total = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2]), -1, 0.0
+        b = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2])
+        previous = -1
+        total = 0.0
         least = cutoff**2
         for slot in range(cells.start[b], cells.start[b + 1]):
             m = cells.members[slot]
@@ -171,7 +188,8 @@ def nearby_strength(
             least = min(least, square)
             total += (m != previous) * sources[m, 3] * max(1 / square**3 - cutoff**-6, 0.0)
             previous = m
-        result[0, n], result[1, n] = total, math.sqrt(least)
+        result[0, n] = total
+        result[1, n] = math.sqrt(least)
     return result
 
 
@@ -180,7 +198,8 @@ def tent_sums(points: np.ndarray, sources: np.ndarray, cells: CellList, width: f
     """Σ w Π max(1 − |offset|/width, 0) over the sources (x, y, z, w)."""
     result = np.zeros(len(points))
     for n in range(len(points)):
-        b, previous = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2]), -1
+        b = bucket_at(cells, points[n, 0], points[n, 1], points[n, 2])
+        previous = -1
         for slot in range(cells.start[b], cells.start[b + 1]):
             m = cells.members[slot]
             term = (m != previous) * sources[m, 3]

@@ -6,16 +6,22 @@ import numpy as np
 
 from rspbe._runtime.cell_lists import cell_list
 from rspbe._runtime.parallel import Team
-from rspbe.geometry import _scatter, _tiles
-from rspbe.geometry._resolution import Resolution
-from rspbe.geometry._sizing import Sizing
-from rspbe.geometry.surface import MolecularSurface
+from rspbe.geometry.surface import MeshableSurface
+from rspbe.meshing import _scatter, _tiles
+from rspbe.meshing.grading import SurfaceSpacing
+from rspbe.meshing.size_field import SizeField
 
+_HALF_DIAGONAL = 0.87  # of a cube, in units of its edge
 _CANDIDATE_SPACING = 0.62  # at most, in units of the local spacing
 _SHELL = 1.1  # cube edges: the thickness from which centres are projected
 _DISC_RADIUS = 0.72  # gives the density of equilateral triangles with sides of the spacing
 _SLAB_WIDTH = 8.0  # Å
 _RELAXATIONS = 3
+_REPULSION_REACH = 1.2  # in units of the spacing
+_REPULSION_STEP = 0.4  # of the push, in each relaxation
+_SAME_SHEET = 0.3  # the least cosine between the normals of neighbours
+_CLOSEST_POINTS = 0.3  # in units of the spacing
+_CREASE_STEP = 0.1  # between candidates, in units of the mesh size
 _CREASE_JITTER = 0.02
 _SHARP_PROBE = 0.6  # of the mesh size
 _OCTANTS = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
@@ -38,20 +44,25 @@ class CrossedCubes(NamedTuple):
     """Each cube's share of ∫ (mesh size/spacing)² in Å², which sets the cost of a mesh."""
 
 
-def crossed_cubes(surface: MolecularSurface, sizing: Sizing, team: Team) -> CrossedCubes:
+def crossed_cubes(surface: MeshableSurface, spacing_at: SurfaceSpacing, team: Team) -> CrossedCubes:
     edge = min(surface.reach / 0.88, float(surface.balls[:, 3].max() - surface.probe))
-    centres, radii = surface.balls[:, :3] - _OFF_LATTICE, surface.balls[:, 3]
+    centres = surface.balls[:, :3] - _OFF_LATTICE
+    radii = surface.balls[:, 3]
     nodes = _scatter.lattice_nodes(centres, radii + edge, edge) * edge + _OFF_LATTICE
 
     def inspect(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        distance, normals = surface._query(centres)
-        crossed = abs(distance) < 0.87 * edge
-        centres, distance, normals = centres[crossed], distance[crossed], normals[crossed]
-        # The centres within 0.87 edges of the surface fill a shell of 1.74 edges.
-        return centres, edge**2 / 1.74 / sizing(centres - distance[:, None] * normals) ** 2
+        distance, normals = surface.distances_and_normals(centres)
+        crossed = abs(distance) < _HALF_DIAGONAL * edge
+        centres = centres[crossed]
+        distance = distance[crossed]
+        normals = normals[crossed]
+        # The centres within half a diagonal of the surface fill a shell of one diagonal.
+        return centres, edge**2 / (2 * _HALF_DIAGONAL) / spacing_at(
+            centres - distance[:, None] * normals
+        ) ** 2
 
     centres, areas = team.map_rows(inspect, nodes)
-    return CrossedCubes(centres, edge, len(centres) * edge**2 / 1.74, areas)
+    return CrossedCubes(centres, edge, len(centres) * edge**2 / (2 * _HALF_DIAGONAL), areas)
 
 
 def poisson_disc(
@@ -66,7 +77,8 @@ def poisson_disc(
     Low turns go first. Within a turn, even slabs of space go before odd ones: slabs of one parity
     do not affect each other, so the ranks share them.
     """
-    kept, free = np.zeros(len(points), bool), np.ones(len(points), bool)
+    kept = np.zeros(len(points), bool)
+    free = np.ones(len(points), bool)
     if not len(points):
         return kept
     cells = cell_list(points, 2 * radii.mean())
@@ -80,12 +92,17 @@ def poisson_disc(
         keys = slabs[rows] + _scatter.noise(points.take(rows, axis=0), 1)[:, 0]
         order = rows[np.argsort(keys, kind="stable")]  # ties must not depend on the rank's share
         chosen, covered = team.join(_scatter.thin(points, normals, radii, order, cells, free))
-        kept[chosen], free[covered] = True, False
+        kept[chosen] = True
+        free[covered] = False
     return kept
 
 
 def candidates(
-    centres: np.ndarray, edge: float, surface: MolecularSurface, sizing: Sizing, wanted: Resolution
+    centres: np.ndarray,
+    edge: float,
+    surface: MeshableSurface,
+    spacing_at: SurfaceSpacing,
+    size_field: SizeField,
 ) -> tuple[np.ndarray, ...]:
     """Split the cubes that the surface crosses until they are small, and project their centres.
 
@@ -94,16 +111,16 @@ def candidates(
     roots = np.arange(len(centres))
     found = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), np.zeros(0), roots[:0])]
     while len(centres):
-        distance, normals = surface._query(centres)
-        crossed = abs(distance) < 0.87 * edge
+        distance, normals = surface.distances_and_normals(centres)
+        crossed = abs(distance) < _HALF_DIAGONAL * edge
         centres, distance, normals, roots = (
             a[crossed] for a in (centres, distance, normals, roots)
         )
         feet = centres - distance[:, None] * normals
-        spacing = wanted.at(feet) * sizing(feet)
+        spacing = size_field.at(feet) * spacing_at(feet)
         small = edge <= _CANDIDATE_SPACING * spacing
         chosen = small & (abs(distance) < _SHELL / 2 * edge)
-        points, normals, projected = surface._project(
+        points, normals, projected = surface.project_from(
             centres[chosen], distance[chosen], normals[chosen]
         )
         areas = np.full(len(points), edge**2 / _SHELL)
@@ -118,15 +135,17 @@ def candidates(
 
 
 def _creases(
-    surface: MolecularSurface, sizing: Sizing, wanted: Resolution
+    surface: MeshableSurface, spacing_at: SurfaceSpacing, size_field: SizeField
 ) -> tuple[np.ndarray, ...]:
-    """Candidates in the grooves between balls, if the probe is too small for the mesh to see.
+    """Candidates in the grooves between atoms, if the probe is too small for the mesh to see.
 
     Edges that follow a crease keep it sharp; edges across it would fill it in.
     """
-    sizes = wanted.at(surface._groove_middles())
-    points, normals, is_end = surface._grooves(0.1 * sizes, surface.probe < _SHARP_PROBE * sizes)
-    spacing = wanted.at(points) * sizing(points)
+    sizes = size_field.at(surface.groove_middles())
+    points, normals, is_end = surface.groove_points(
+        _CREASE_STEP * sizes, surface.probe < _SHARP_PROBE * sizes
+    )
+    spacing = size_field.at(points) * spacing_at(points)
     # Four points of one circle would make a perfectly flat cell. Where creases meet, one point
     # comes once for each; unless they part, the sort would choose one by its place in the array.
     points += _CREASE_JITTER * spacing[:, None] * (_scatter.noise(points + normals, 3) - 0.5)
@@ -134,19 +153,22 @@ def _creases(
 
 
 def _relax(
-    sample: SurfacePoints, free: np.ndarray, surface: MolecularSurface, team: Team
+    sample: SurfacePoints, free: np.ndarray, surface: MeshableSurface, team: Team
 ) -> SurfacePoints:
     points, normals, spacing = sample
-    reach = 1.2 * spacing
+    reach = _REPULSION_REACH * spacing
     cells = cell_list(points, 2 * reach.mean(), reach)
 
     def move(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        push = 0.4 * _scatter.repulsion(rows, points, normals, reach, cells)
+        push = _REPULSION_STEP * _scatter.repulsion(rows, points, normals, reach, cells)
         moved, turned, found = surface.project(points[rows] + push)
-        found &= np.einsum("ij,ij->i", turned, normals[rows]) > 0.3  # not onto another sheet
+        found &= (
+            np.einsum("ij,ij->i", turned, normals[rows]) > _SAME_SHEET
+        )  # not onto another sheet
         found &= free[rows]
         stay = rows[~found]
-        moved[~found], turned[~found] = points[stay], normals[stay]
+        moved[~found] = points[stay]
+        turned[~found] = normals[stay]
         return moved, turned
 
     moved, turned = team.map_rows(move, np.arange(len(points)))
@@ -154,14 +176,21 @@ def _relax(
 
 
 def sample_surface(
-    cubes: CrossedCubes, surface: MolecularSurface, sizing: Sizing, wanted: Resolution, team: Team
+    cubes: CrossedCubes,
+    surface: MeshableSurface,
+    spacing_at: SurfaceSpacing,
+    size_field: SizeField,
+    team: Team,
 ) -> SurfacePoints:
     """Collective. Every rank gets all points, and the same for any number of ranks."""
     smooth = team.map_rows(
-        lambda centres: candidates(centres, cubes.edge, surface, sizing, wanted)[:3], cubes.centres
+        lambda centres: candidates(centres, cubes.edge, surface, spacing_at, size_field)[:3],
+        cubes.centres,
     )
     columns = zip(
-        (*smooth, np.zeros(len(smooth[0]), int)), _creases(surface, sizing, wanted), strict=True
+        (*smooth, np.zeros(len(smooth[0]), int)),
+        _creases(surface, spacing_at, size_field),
+        strict=True,
     )
     points, normals, spacing, turn = map(np.concatenate, columns)
     kept = poisson_disc(points, normals, _DISC_RADIUS * spacing, team, turn)
@@ -172,6 +201,10 @@ def sample_surface(
         sample = _relax(sample, turn[kept] == 0, surface, team)
     # Points can be pushed together in a crease.
     kept = poisson_disc(
-        sample.points, np.zeros_like(sample.normals), 0.3 * sample.spacing, team, turn[kept]
+        sample.points,
+        np.zeros_like(sample.normals),
+        _CLOSEST_POINTS * sample.spacing,
+        team,
+        turn[kept],
     )
     return SurfacePoints(*(array[kept] for array in sample))

@@ -17,20 +17,25 @@ def _basis(x: float, order: tuple, values: np.ndarray, slopes: np.ndarray, axis:
     u = x - first
     values[axis, 0] = 1.0
     for degree in range(1, len(order)):
-        carry, previous, scale = 0.0, 0.0, 1.0 / degree
+        carry = 0.0
+        previous = 0.0
+        scale = 1.0 / degree
         for j in range(degree):
             lower = values[axis, j]
-            slopes[axis, j], previous = previous - lower, lower
+            slopes[axis, j] = previous - lower
+            previous = lower
             values[axis, j] = carry + (j + 1 - u) * scale * lower
             carry = (u + degree - 1 - j) * scale * lower
-        values[axis, degree], slopes[axis, degree] = carry, previous
+        values[axis, degree] = carry
+        slopes[axis, degree] = previous
     return first
 
 
 @vectorised
 def basis_rows(x: np.ndarray, order: tuple) -> np.ndarray:
     """The nonzero splines at each of x (M,), shape (M, order)."""
-    rows, slopes = np.empty((len(x), len(order))), np.empty((len(x), len(order)))
+    rows = np.empty((len(x), len(order)))
+    slopes = np.empty((len(x), len(order)))
     for m in range(len(x)):
         _basis(x[m], order, rows, slopes, m)
     return rows
@@ -40,8 +45,11 @@ def basis_rows(x: np.ndarray, order: tuple) -> np.ndarray:
 def spread(points: np.ndarray, weights: np.ndarray, grid: np.ndarray, order: tuple) -> None:
     """Add each weight (N,) to the nodes around its point (N, 3)."""
     p = len(order)
-    b, slopes = np.empty((3, p)), np.empty((3, p))
-    flat, ny, nz = grid.reshape(-1), grid.shape[1], grid.shape[2]
+    b = np.empty((3, p))
+    slopes = np.empty((3, p))
+    flat = grid.reshape(-1)
+    ny = grid.shape[1]
+    nz = grid.shape[2]
     for n in range(len(points)):
         i0 = _basis(points[n, 0], order, b, slopes, 0)
         j0 = _basis(points[n, 1], order, b, slopes, 1)
@@ -60,8 +68,12 @@ def interpolate(
 ) -> np.ndarray:
     """The value and the gradient at points (M, 3) in real units, shape (M, 4)."""
     p = len(order)
-    b, slopes, result = np.empty((3, p)), np.empty((3, p)), np.empty((len(points), 4))
-    flat, ny, nz = grid.reshape(-1), grid.shape[1], grid.shape[2]
+    b = np.empty((3, p))
+    slopes = np.empty((3, p))
+    result = np.empty((len(points), 4))
+    flat = grid.reshape(-1)
+    ny = grid.shape[1]
+    nz = grid.shape[2]
     for m in range(len(points)):
         i0 = _basis((points[m, 0] - origin[0]) / spacing, order, b, slopes, 0)
         j0 = _basis((points[m, 1] - origin[1]) / spacing, order, b, slopes, 1)
@@ -82,6 +94,8 @@ def interpolate(
             gx += plane * slopes[0, i]
             gy += plane_y * b[0, i]
             gz += plane_z * b[0, i]
-        result[m, 0], result[m, 1] = value, gx / spacing
-        result[m, 2], result[m, 3] = gy / spacing, gz / spacing
+        result[m, 0] = value
+        result[m, 1] = gx / spacing
+        result[m, 2] = gy / spacing
+        result[m, 3] = gz / spacing
     return result

@@ -1,4 +1,4 @@
-"""Compiled loops that mend a Delaunay mesh in place, so that it is built only once.
+"""Compiled loops that repair a Delaunay mesh in place, so that it is built only once.
 
 An edge from inside to outside is split at the surface. A sliver goes by removal of one of its
 edges, whose ring of neighbours is triangulated anew, or else by moving a vertex.
@@ -12,17 +12,19 @@ import numpy as np
 
 from rspbe._runtime.cell_lists import cube, uniform
 from rspbe._runtime.jit import Index, compiled, inlined
-from rspbe.geometry._tiles import worst_first
+from rspbe.geometry.quality import shape, shapes
+from rspbe.meshing._tiles import worst_first
 
 _PASSES = ((0.3, 0.0), (0.2, 0.15), (0.12, 0.12), (0.05, 0.05), (0.02, 0.02))
 """The qualities below which a pass removes edges, and moves vertices."""
-_MAX_RING = 40
+_IN_SURFACE_PENALTY = 0.4
+_MAX_RING = 40  # cells around one edge
 _MAX_REMOVED_RING = 8
 _EDGE_ORDERS = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2), (1, 2, 0, 3), (1, 3, 2, 0), (2, 3, 0, 1))
 """The even permutations that put each edge first."""
 
 
-class _Work(NamedTuple):
+class _EditableMesh(NamedTuple):
     """Cells with room to grow. Corner 4c + k is linked to the next corner at the same vertex."""
 
     points: np.ndarray
@@ -37,36 +39,13 @@ class _Work(NamedTuple):
 
 
 @inlined
-def _shape(p: np.ndarray, a: Index, b: Index, c: Index, d: Index) -> float:
-    """Signed volume over that of the regular cell with the same mean square edge."""
-    ux, uy, uz = p[b, 0] - p[a, 0], p[b, 1] - p[a, 1], p[b, 2] - p[a, 2]
-    vx, vy, vz = p[c, 0] - p[a, 0], p[c, 1] - p[a, 1], p[c, 2] - p[a, 2]
-    wx, wy, wz = p[d, 0] - p[a, 0], p[d, 1] - p[a, 1], p[d, 2] - p[a, 2]
-    det = ux * (vy * wz - vz * wy) - uy * (vx * wz - vz * wx) + uz * (vx * wy - vy * wx)
-    spokes = ux * ux + uy * uy + uz * uz + vx * vx + vy * vy + vz * vz + wx * wx + wy * wy + wz * wz
-    square = (4 * spokes - (ux + vx + wx) ** 2 - (uy + vy + wy) ** 2 - (uz + vz + wz) ** 2) / 6
-    return math.sqrt(2.0) * det / (square * math.sqrt(square))
-
-
-@inlined
 def _quality(p: np.ndarray, sides: np.ndarray, a: Index, b: Index, c: Index, d: Index) -> float:
-    low, high = (
-        min(sides[a], sides[b], sides[c], sides[d]),
-        max(sides[a], sides[b], sides[c], sides[d]),
-    )
+    low = min(sides[a], sides[b], sides[c], sides[d])
+    high = max(sides[a], sides[b], sides[c], sides[d])
     if low < 0 < high:
         return -1.0
     # A flat cell that lies in the surface leaves its edges no room to curve.
-    return _shape(p, a, b, c, d) * (0.4 if low == high == 0 else 1.0)
-
-
-@compiled
-def shapes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """For each cell: 1 if regular, 0 if flat, negative if inverted."""
-    result = np.empty(len(cells))
-    for c in range(len(cells)):
-        result[c] = _shape(points, cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3])
-    return result
+    return shape(p, a, b, c, d) * (_IN_SURFACE_PENALTY if low == high == 0 else 1.0)
 
 
 @compiled
@@ -89,30 +68,37 @@ def orient(points: np.ndarray, cells: np.ndarray) -> None:
 
 
 @inlined
-def _add(work: _Work, inside: bool, a: Index, b: Index, c: Index, d: Index) -> None:
-    cell = work.used[0]
-    work.used[0] += 1
-    work.inside[cell] = inside
-    work.quality[cell] = _quality(work.points, work.sides, a, b, c, d)
+def _add(mesh: _EditableMesh, inside: bool, a: Index, b: Index, c: Index, d: Index) -> None:
+    cell = mesh.used[0]
+    mesh.used[0] += 1
+    mesh.inside[cell] = inside
+    mesh.quality[cell] = _quality(mesh.points, mesh.sides, a, b, c, d)
     for k, vertex in enumerate((np.int64(a), np.int64(b), np.int64(c), np.int64(d))):
-        work.cells[cell, k] = vertex
-        work.link[4 * cell + k], work.head[vertex] = work.head[vertex], 4 * cell + k
+        mesh.cells[cell, k] = vertex
+        mesh.link[4 * cell + k] = mesh.head[vertex]
+        mesh.head[vertex] = 4 * cell + k
 
 
 @inlined
-def _ring(work: _Work, a: Index, b: Index, ring: np.ndarray) -> int:
+def _ring(mesh: _EditableMesh, a: Index, b: Index, ring: np.ndarray) -> int:
     """Rows (cell, c, d) of the cells (a, b, c, d) around an edge, in order; 0 if it is open."""
-    cells, link, quality = work.cells, work.link, work.quality
-    count, corner = 0, work.head[a]
+    cells = mesh.cells
+    link = mesh.link
+    quality = mesh.quality
+    count = 0
+    corner = mesh.head[a]
     while corner >= 0 and count < _MAX_RING:
-        cell, corner = corner >> 2, link[corner]
+        cell = corner >> 2
+        corner = link[corner]
         has_b = cells[cell, 0] == b or cells[cell, 1] == b or cells[cell, 2] == b
         if (has_b or cells[cell, 3] == b) and quality[cell] < np.inf:
             for i, j, k, m in _EDGE_ORDERS:
                 if cells[cell, i] == a and cells[cell, j] == b:
-                    ring[count, 1], ring[count, 2] = cells[cell, k], cells[cell, m]
+                    ring[count, 1] = cells[cell, k]
+                    ring[count, 2] = cells[cell, m]
                 elif cells[cell, i] == b and cells[cell, j] == a:
-                    ring[count, 1], ring[count, 2] = cells[cell, m], cells[cell, k]
+                    ring[count, 1] = cells[cell, m]
+                    ring[count, 2] = cells[cell, k]
             ring[count, 0] = cell
             count += 1
     for i in range(1, count):
@@ -128,19 +114,22 @@ def _ring(work: _Work, a: Index, b: Index, ring: np.ndarray) -> int:
 
 @compiled
 def _remove_edge(
-    work: _Work, a: Index, b: Index, ring: np.ndarray, best: np.ndarray, apex: np.ndarray
+    mesh: _EditableMesh, a: Index, b: Index, ring: np.ndarray, best: np.ndarray, apex: np.ndarray
 ) -> bool:
     """Replace the cells around an edge by the best triangulation of its ring, if that is better."""
-    n = _ring(work, a, b, ring)
+    n = _ring(mesh, a, b, ring)
     if not 0 < n <= _MAX_REMOVED_RING:
         return False
-    points, sides, old = work.points, work.sides, np.inf
+    points = mesh.points
+    sides = mesh.sides
+    old = np.inf
     for i in range(n):
-        old, best[i, i + 1] = min(old, work.quality[ring[i, 0]]), np.inf
+        old = min(old, mesh.quality[ring[i, 0]])
+        best[i, i + 1] = np.inf
         # A vertex between two inside cells is −1, between two outside cells +1. No new cell may
         # join the two kinds, or the interface would jump across a pocket.
-        ring[i, 3] = 1 - work.inside[ring[i, 0]] - work.inside[ring[(i + n - 1) % n, 0]]
-        if work.keep_interface and ring[i, 3] == 0:
+        ring[i, 3] = 1 - mesh.inside[ring[i, 0]] - mesh.inside[ring[(i + n - 1) % n, 0]]
+        if mesh.keep_interface and ring[i, 3] == 0:
             return False
     floor = max(old, 0.0) + 1e-9
     for width in range(2, n):
@@ -148,7 +137,9 @@ def _remove_edge(
             j = i + width
             best[i, j] = floor
             for k in range(i + 1, j):
-                u, v, w = ring[i, 1], ring[k, 1], ring[j, 1]
+                u = ring[i, 1]
+                v = ring[k, 1]
+                w = ring[j, 1]
                 low = min(ring[i, 3], ring[k, 3], ring[j, 3])
                 mixed = low < 0 < max(ring[i, 3], ring[k, 3], ring[j, 3])
                 worst = -1.0 if mixed else min(best[i, k], best[k, j])
@@ -157,38 +148,39 @@ def _remove_edge(
                 if worst > best[i, j]:
                     worst = min(worst, _quality(points, sides, b, u, w, v))
                 if worst > best[i, j]:
-                    best[i, j], apex[i, j] = worst, k
+                    best[i, j] = worst
+                    apex[i, j] = k
     if best[0, n - 1] <= floor:
         return False
     for i in range(n):
-        work.quality[ring[i, 0]] = np.inf
+        mesh.quality[ring[i, 0]] = np.inf
     chords = [(0, n - 1)]
     while chords:
         i, j = chords.pop()
         if j - i > 1:
             k = apex[i, j]
             side = ring[i, 3] + ring[k, 3] + ring[j, 3]
-            inside = side < 0 if side else work.inside[ring[i, 0]]
-            _add(work, inside, a, ring[i, 1], ring[k, 1], ring[j, 1])
-            _add(work, inside, b, ring[i, 1], ring[j, 1], ring[k, 1])
+            inside = side < 0 if side else mesh.inside[ring[i, 0]]
+            _add(mesh, inside, a, ring[i, 1], ring[k, 1], ring[j, 1])
+            _add(mesh, inside, b, ring[i, 1], ring[j, 1], ring[k, 1])
             chords.append((i, k))
             chords.append((k, j))
     return True
 
 
 @inlined
-def _star_quality(work: _Work, vertex: int, floor: float, store: bool) -> float:
+def _star_quality(mesh: _EditableMesh, vertex: int, floor: float, store: bool) -> float:
     """The worst quality around a vertex; gives up below `floor`."""
-    points, sides, cells, link, stored = (
-        work.points,
-        work.sides,
-        work.cells,
-        work.link,
-        work.quality,
-    )
-    worst, corner = np.inf, work.head[vertex]
+    points = mesh.points
+    sides = mesh.sides
+    cells = mesh.cells
+    link = mesh.link
+    stored = mesh.quality
+    worst = np.inf
+    corner = mesh.head[vertex]
     while corner >= 0 and worst > floor:
-        c, corner = corner >> 2, link[corner]
+        c = corner >> 2
+        corner = link[corner]
         if stored[c] < np.inf:
             quality = _quality(points, sides, cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3])
             worst = min(worst, quality)
@@ -198,53 +190,62 @@ def _star_quality(work: _Work, vertex: int, floor: float, store: bool) -> float:
 
 
 @compiled
-def _move_vertex(work: _Work, cell: int, corner: int) -> None:
+def _move_vertex(mesh: _EditableMesh, cell: int, corner: int) -> None:
     """Try a few small steps of a vertex that is not on the surface, and keep the best."""
-    p, vertex, shortest = work.points, work.cells[cell, corner], np.inf
+    p = mesh.points
+    vertex = mesh.cells[cell, corner]
+    shortest = np.inf
     x, y, z = p[vertex, 0], p[vertex, 1], p[vertex, 2]
-    for other in work.cells[cell]:
+    for other in mesh.cells[cell]:
         if other != vertex:
             square = (p[other, 0] - x) ** 2 + (p[other, 1] - y) ** 2 + (p[other, 2] - z) ** 2
             shortest = min(shortest, math.sqrt(square))
-    best, choice = _star_quality(work, vertex, -np.inf, False), (x, y, z)
-    i, j, k = cube(x, 1e-3), cube(y, 1e-3), cube(z, 1e-3)
+    best = _star_quality(mesh, vertex, -np.inf, False)
+    choice = (x, y, z)
+    i = cube(x, 1e-3)
+    j = cube(y, 1e-3)
+    k = cube(z, 1e-3)
     for trial in range(8):
         for axis, start in enumerate((x, y, z)):
             p[vertex, axis] = start + 0.25 * shortest * (uniform(i, j, k, 3 * trial + axis) - 0.5)
-        quality = _star_quality(work, vertex, best, False)
+        quality = _star_quality(mesh, vertex, best, False)
         if quality > best:
-            best, choice = quality, (p[vertex, 0], p[vertex, 1], p[vertex, 2])
+            best = quality
+            choice = (p[vertex, 0], p[vertex, 1], p[vertex, 2])
     p[vertex, 0], p[vertex, 1], p[vertex, 2] = choice
-    _star_quality(work, vertex, -np.inf, True)
+    _star_quality(mesh, vertex, -np.inf, True)
 
 
 @compiled
-def _start(work: _Work, cells: np.ndarray, edges: np.ndarray) -> None:
+def _start(mesh: _EditableMesh, cells: np.ndarray, edges: np.ndarray) -> None:
     for c in range(len(cells)):
-        _add(work, False, cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3])
+        _add(mesh, False, cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3])
     ring = np.empty((_MAX_RING, 4), np.int64)
     for e in range(len(edges)):
-        a, b, middle = edges[e, 0], edges[e, 1], len(work.points) - len(edges) + e
-        for i in range(_ring(work, a, b, ring)):
-            if work.used[0] + 2 <= len(work.cells):
-                work.quality[ring[i, 0]] = np.inf
-                _add(work, False, a, middle, ring[i, 1], ring[i, 2])
-                _add(work, False, middle, b, ring[i, 1], ring[i, 2])
+        a = edges[e, 0]
+        b = edges[e, 1]
+        middle = len(mesh.points) - len(edges) + e
+        for i in range(_ring(mesh, a, b, ring)):
+            if mesh.used[0] + 2 <= len(mesh.cells):
+                mesh.quality[ring[i, 0]] = np.inf
+                _add(mesh, False, a, middle, ring[i, 1], ring[i, 2])
+                _add(mesh, False, middle, b, ring[i, 1], ring[i, 2])
 
 
 @compiled
-def _improve(work: _Work, bad: np.ndarray, target: float, move_below: float) -> None:
+def _improve(mesh: _EditableMesh, bad: np.ndarray, target: float, move_below: float) -> None:
     ring = np.empty((_MAX_RING, 4), np.int64)
     best = np.empty((_MAX_REMOVED_RING + 1, _MAX_REMOVED_RING + 1))
     apex = np.empty(best.shape, np.int64)
     for cell in bad:
         for i, j, _, _ in _EDGE_ORDERS:
-            if work.quality[cell] < target and work.used[0] + 16 <= len(work.cells):
-                a, b = np.int64(work.cells[cell, i]), np.int64(work.cells[cell, j])
-                _remove_edge(work, a, b, ring, best, apex)
+            if mesh.quality[cell] < target and mesh.used[0] + 16 <= len(mesh.cells):
+                a = np.int64(mesh.cells[cell, i])
+                b = np.int64(mesh.cells[cell, j])
+                _remove_edge(mesh, a, b, ring, best, apex)
         for corner in range(4):
-            if work.quality[cell] < move_below and abs(work.sides[work.cells[cell, corner]]) == 1:
-                _move_vertex(work, cell, corner)
+            if mesh.quality[cell] < move_below and abs(mesh.sides[mesh.cells[cell, corner]]) == 1:
+                _move_vertex(mesh, cell, corner)
 
 
 def repair(
@@ -255,9 +256,9 @@ def repair(
     is_inside: Callable[[np.ndarray], np.ndarray],
     keep_interface: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mended cells and which are inside. The last `points` split `edges`; some points move."""
+    """The repaired cells and which are inside. The last `points` split `edges`; some points move."""
     capacity = 2 * len(cells) + 2 * _MAX_RING * len(edges) + 1000
-    work = _Work(
+    mesh = _EditableMesh(
         points,
         sides,
         np.empty((capacity, 4), np.int32),
@@ -268,18 +269,19 @@ def repair(
         np.zeros(1, np.int64),
         keep_interface,
     )
-    _start(work, cells, edges)
+    _start(mesh, cells, edges)
     # No cell has vertices on both sides now, so the sum has the cell's sign.
-    made = work.cells[: work.used[0]]
+    made = mesh.cells[: mesh.used[0]]
     side = sum(sides[corner] for corner in made.T)
-    work.inside[: len(made)], unsure = side < 0, np.flatnonzero(side == 0)
-    work.inside[unsure] = is_inside(points[made[unsure]].mean(axis=1))
+    mesh.inside[: len(made)] = side < 0
+    unsure = np.flatnonzero(side == 0)
+    mesh.inside[unsure] = is_inside(points[made[unsure]].mean(axis=1))
     for target, move_below in _PASSES:
-        quality = work.quality[: work.used[0]]
-        bad = worst_first(points, work.cells, quality, np.flatnonzero(quality < target))
-        _improve(work, bad, target, move_below)
-    alive = np.flatnonzero(work.quality[: work.used[0]] < np.inf)
-    return work.cells[alive], work.inside[alive]
+        quality = mesh.quality[: mesh.used[0]]
+        bad = worst_first(points, mesh.cells, quality, np.flatnonzero(quality < target))
+        _improve(mesh, bad, target, move_below)
+    alive = np.flatnonzero(mesh.quality[: mesh.used[0]] < np.inf)
+    return mesh.cells[alive], mesh.inside[alive]
 
 
 @compiled

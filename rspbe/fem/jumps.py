@@ -62,7 +62,9 @@ def surface_tensor(
     A `draft` is a `charge_tensor` from before the mesh. It serves if the surface keeps within its
     box and beyond its σ.
     """
-    team, points, centres = Team(surface.comm), surface.points, _charges(molecule)[0]
+    team = Team(surface.comm)
+    points = surface.points
+    centres = _charges(molecule)[0]
     sigma = min(team.gather(closest_distance(points, centres)))
     box = _common_box(team, centres, points)
     fits = draft and draft.covers(box).all() and sigma >= (draft.sigma or 0)
@@ -88,12 +90,15 @@ class Jumps:
 
 def jump_conditions(faces: Faces, tensor: KernelSum, model: Model) -> Jumps:
     """Evaluate the long range alone, and check it by Gauss's law. Collective."""
-    team, scale = Team(faces.comm), model.vacuum_bjerrum_length / model.eps_in
+    team = Team(faces.comm)
+    scale = model.vacuum_bjerrum_length / model.eps_in
     with stage("surface evaluation"):
         value, gradient = tensor.evaluate(faces.points, long_range=True)
-        value, derivative = scale * value, scale * np.einsum("ij,ij->i", gradient, faces.normals)
+        value = scale * value
+        derivative = scale * np.einsum("ij,ij->i", gradient, faces.normals)
     flux, surface_term = team.sum(np.array([derivative, value * derivative]) @ faces.weights)
-    enclosed, total = -flux / (4 * np.pi * scale), tensor.weights.sum()
+    enclosed = -flux / (4 * np.pi * scale)
+    total = tensor.weights.sum()
     if not abs(enclosed - total) <= _GAUSS_TOLERANCE * np.linalg.norm(tensor.weights):
         raise MeshError(
             f"the mesh failed its quality check: by Gauss's law its surface encloses "
@@ -111,7 +116,8 @@ def layer_potential(
 
     Each dipole is a close pair of charges, so that the same kind of tensor serves.
     """
-    team, values = Team(faces.comm), np.zeros(len(targets))
+    team = Team(faces.comm)
+    values = np.zeros(len(targets))
     gap = _DIPOLE_LENGTH * max(min(team.gather(closest_distance(faces.points, targets))), 0.3)
     box = _common_box(team, targets, faces.points) + np.array([[-gap], [gap]])
     if len(faces.points):

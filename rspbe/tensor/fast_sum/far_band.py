@@ -12,8 +12,8 @@ import numpy as np
 
 from rspbe._runtime.parallel import map_rows
 from rspbe.errors import ToleranceError
-from rspbe.tensor import _splines
 from rspbe.tensor.base import Stencil
+from rspbe.tensor.fast_sum import _splines
 from rspbe.tensor.gaussian_sum import GaussianSum
 from rspbe.tensor.grid import Grid
 from rspbe.tensor.low_rank import left_singular
@@ -125,7 +125,8 @@ class FarBand:
 
         @functools.cache
         def decompose(n: int) -> list[_Factor]:
-            lags, factors = abs(np.arange(n)[:, None] - np.arange(n)), []
+            lags = abs(np.arange(n)[:, None] - np.arange(n))
+            factors = []
             for column, weight in zip(columns, importance, strict=True):
                 values, vectors = np.linalg.eigh(column[lags])
                 kept = abs(values) > max(0.5 / weight, 1e-15 * values[-1])

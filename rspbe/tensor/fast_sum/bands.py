@@ -1,6 +1,6 @@
 """Divide a kernel's terms between a far band and a near band, at the least cost.
 
-Where particles crowd, the near band is divided again, on a finer grid around each crowd. So
+Where particles cluster, the near band is divided again, on a finer grid around each cluster. So
 neither a dense cluster nor the void between two molecules costs more than its particles do.
 """
 
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rspbe._runtime.cell_lists import bounding_box
-from rspbe.tensor._far_band import MAX_NODES, FarBand, resolving_spacing, spline_order
-from rspbe.tensor._near_band import NearBand, RadialTable, radial_table
+from rspbe.tensor.fast_sum.far_band import MAX_NODES, FarBand, resolving_spacing, spline_order
+from rspbe.tensor.fast_sum.near_band import NearBand, RadialTable, radial_table
 from rspbe.tensor.gaussian_sum import GaussianSum
 
 # Measured costs in seconds. They choose among plans of equal accuracy.
@@ -34,12 +34,12 @@ class Bands:
     cut: int
     """The first term beyond the far band."""
     near: NearBand | None
-    crowds: list[Bands]
+    clusters: list[Bands]
 
     @property
     def last_cut(self) -> int:
-        """The first term beyond every far band, the crowds' too."""
-        return max([self.cut, *(crowd.last_cut for crowd in self.crowds)])
+        """The first term beyond every far band, the clusters' too."""
+        return max([self.cut, *(cluster.last_cut for cluster in self.clusters)])
 
 
 def _mean_neighbours(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -73,7 +73,9 @@ class Planner:
     """Builds and evaluates `Bands`. Only the first `long_rank` terms may enter a far band."""
 
     def __init__(self, kernel: GaussianSum, long_rank: int, tol: float, diameter: float) -> None:
-        self.kernel, self.long_rank, self.tol = kernel, long_rank, tol
+        self.kernel = kernel
+        self.long_rank = long_rank
+        self.tol = tol
         self.order = spline_order(tol)
         # The error allowed at a cut is relative to the terms on either side of it.
         sizes = np.concatenate([[0], abs(kernel.weights), [0]])
@@ -99,7 +101,7 @@ class Planner:
         first: int = 0,
         levels: bool = True,
     ) -> tuple[int, bool]:
-        """The cheapest cut for this many evaluations, and whether crowds need further bands."""
+        """The cheapest cut for this many evaluations, and whether clusters need further bands."""
         edge = (box[1] - box[0]).max()
         # A kernel that reaches across the whole box always gets a far band.
         least = first or min(int(self.reach[0] > self.diameter), self.long_rank)
@@ -136,23 +138,23 @@ class Planner:
         cut: int | None = None,
     ) -> Bands:
         """Bands for the terms from `first` on, and about `points` evaluations within `box`."""
-        crowded = False
+        is_clustered = False
         if cut is None:
-            cut, crowded = self.choose_cut(centres, box, points, first)
+            cut, is_clustered = self.choose_cut(centres, box, points, first)
         far = None
         if cut > first:
             terms = self.kernel[first:cut]
             far = FarBand(terms, centres, weights, box, self.errors[cut], self.order)
         reach = float(np.clip(self.reach[cut], 1e-12 * self.diameter, 1.01 * self.diameter))
-        if not crowded:
+        if not is_clustered:
             return Bands(box, far, cut, NearBand(centres, weights, reach), [])
-        crowds = []
+        clusters = []
         for tile in _tiles(centres, np.arange(len(centres)), _TILE_EDGE * reach):
             mine = centres[tile]
             around = np.clip(bounding_box(mine) + np.array([[-reach], [reach]]), *box)
             share = points * len(tile) / len(centres)
-            crowds.append(self.build(mine, weights[tile], around, share, cut))
-        return Bands(box, far, cut, None, crowds)
+            clusters.append(self.build(mine, weights[tile], around, share, cut))
+        return Bands(box, far, cut, None, clusters)
 
     def evaluate(self, bands: Bands, points: np.ndarray, stop: int, omit_self: bool) -> np.ndarray:
         """The value and the gradient (M, 4) of the terms before `stop`."""
@@ -160,7 +162,7 @@ class Planner:
         if bands.near and (stop > bands.cut or omit_self):
             table = self._table(bands.cut, stop, bands.near.reach, omit_self)
             result += bands.near.evaluate(points, table)
-        for crowd in bands.crowds:
-            if (within := inside(crowd.box, points)).any():
-                result[within] += self.evaluate(crowd, points[within], stop, omit_self)
+        for cluster in bands.clusters:
+            if (within := inside(cluster.box, points)).any():
+                result[within] += self.evaluate(cluster, points[within], stop, omit_self)
         return result

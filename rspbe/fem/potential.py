@@ -10,8 +10,8 @@ from rspbe._runtime.parallel import Team
 from rspbe.errors import InputError, MeshError
 from rspbe.fem import _locate
 from rspbe.fem._faces import Faces
-from rspbe.fem._problem import State
 from rspbe.fem._system import outer_centre
+from rspbe.fem.problem import State
 from rspbe.geometry.surface import sphere_directions
 from rspbe.molecule import Molecule
 from rspbe.tensor import KernelSum, kernels
@@ -27,8 +27,11 @@ class Potential:
     """In kT/e. Every method is collective, with the same points on each rank."""
 
     def __init__(self, state: State, molecule: Molecule, sigma: float) -> None:
-        self._state, self._molecule, self._sigma = state.problem.polish(state), molecule, sigma
-        self.domain, self._model = state.problem.domain, state.model
+        self._state = state.problem.polish(state)
+        self._molecule = molecule
+        self._sigma = sigma
+        self.domain = state.problem.domain
+        self._model = state.model
         self.outside = self._state.nodal
         """The total potential at the nodes of the solvent's cells."""
         self.inside = self.outside + state.sources.jumps.lifting
@@ -68,7 +71,8 @@ class Potential:
         if (missed := ~found & (distance < radius)).any():
             retry = _locate.sample(self.domain, points[missed], self.outside, self.inside, 0.3)
             rows[missed], found[missed] = retry
-        inside, rows = found & (rows[:, _locate.INSIDE] > 0), rows[:, :4]
+        inside = found & (rows[:, _locate.INSIDE] > 0)
+        rows = rows[:, :4]
         if (far := ~found | (distance > trusted)).any():
             if (distance[far] < radius).any():
                 raise MeshError("a point lies in a hole of the mesh")
@@ -95,7 +99,8 @@ class Potential:
 
     def _far_field(self, offsets: np.ndarray) -> np.ndarray:
         """Continue outwards from the sphere: monopole and dipole exactly, the rest as l = 2."""
-        (centre, radius, _), kappa = self._far_sphere, self._model.kappa
+        (centre, radius, _) = self._far_sphere
+        kappa = self._model.kappa
 
         def on_sphere(directions: np.ndarray) -> np.ndarray:
             points = centre + radius * directions

@@ -21,12 +21,12 @@ from rspbe.fem import _locate, _multigrid
 from rspbe.fem._domain import Domain, accumulated, ghosted
 from rspbe.fem._faces import Faces
 from rspbe.fem._indicator import gradient_misfits
-from rspbe.fem._jumps import Jumps, jump_conditions, layer_potential
-from rspbe.fem._kernels import lifting_form
 from rspbe.fem._newton import IonCloud, ion_cloud, solve_nonlinear
 from rspbe.fem._system import System, stiffness_matrix
+from rspbe.fem.forms import lifting_form
+from rspbe.fem.jumps import Jumps, jump_conditions, layer_potential
 from rspbe.geometry.mesh import TaggedMesh
-from rspbe.geometry.surface import InflatedBalls
+from rspbe.geometry.surface import AccessibleSurface
 from rspbe.model import Model
 from rspbe.tensor.kernel_sum import KernelSum
 
@@ -74,14 +74,15 @@ class Problem:
         self,
         mesh: TaggedMesh | None,
         comm: MPI.Intracomm,
-        exclusion: Callable[[], InflatedBalls] | None,
+        exclusion: Callable[[], AccessibleSurface] | None,
         quadrature_degree: int = 5,
     ) -> None:
         with stage("distribution"):
             self.domain = domain = Domain(mesh, comm)
         with stage("assembly"):
             self.surface = Faces(domain.space, domain.nodes, domain.interface, quadrature_degree)
-        self._team, self._exclusion = Team(comm), exclusion
+        self._team = Team(comm)
+        self._exclusion = exclusion
         self._systems: dict[tuple[float, float], System] = {}
 
     @functools.cached_property
@@ -98,7 +99,8 @@ class Problem:
 
     @functools.cached_property
     def _lifting(self) -> tuple[fem.Function, fem.Form]:
-        domain, function = self.domain, fem.Function(self.domain.space)
+        domain = self.domain
+        function = fem.Function(self.domain.space)
         touching = domain.inside & self._on_surface[domain.cells].any(axis=1)
         return function, lifting_form(domain, touching, function)
 
@@ -131,7 +133,8 @@ class Problem:
         return found & (rows[:, _locate.INSIDE] > 0)
 
     def sources(self, tensor: KernelSum, model: Model) -> Sources:
-        jumps, owned = jump_conditions(self.surface, tensor, model), self.domain.owned
+        jumps = jump_conditions(self.surface, tensor, model)
+        owned = self.domain.owned
         with stage("assembly"):
             lifted = self._interior_stiffness(jumps.lifting)[:owned]
         constant = jumps.surface_term - self._team.sum(lifted @ jumps.lifting[:owned])
@@ -175,7 +178,8 @@ class Problem:
 
     def misfits(self, state: State) -> np.ndarray:
         """For each cell, an energy in kJ/mol that is in proportion to the elements' error there."""
-        domain, model = self.domain, state.model
+        domain = self.domain
+        model = state.model
         squares = gradient_misfits(domain, state.nodal, state.reaction)
         return state.scale / 2 * np.where(domain.inside, model.eps_in, model.eps_out) * squares
 
@@ -195,7 +199,8 @@ class Problem:
         coulomb = self._team.map_rows(
             lambda block: tensor.evaluate(block, long_range=True)[1], points[inside]
         )
-        model, density = state.model, np.zeros(len(points))
+        model = state.model
+        density = np.zeros(len(points))
         field = rows[inside, _locate.GRADIENT]
         field += model.vacuum_bjerrum_length / model.eps_in * coulomb
         density[inside] = state.scale / 2 * model.eps_in * (field**2).sum(axis=1)
@@ -207,7 +212,8 @@ class Problem:
         This is the derivative of the discrete energy by a charge there: Green's formula, with the
         flux that the discrete solution implies. So it converges as fast as the energy.
         """
-        jumps, surface = state.sources.jumps, self.surface
+        jumps = state.sources.jumps
+        surface = self.surface
         single = 2 * self._reaction_flux(state) + jumps.normal_derivative
         double = jumps.value - 2 * surface.interpolate(state.nodal)
         return layer_potential(surface, single, double, points, tol) / (8 * np.pi)

@@ -1,0 +1,1 @@
+"""Mesh a molecule and its solvent: sampling, Delaunay tetrahedra, repair and curving."""

@@ -1,0 +1,162 @@
+"""Mesh a molecule and its solvent, conforming to the exact surface."""
+
+import numpy as np
+
+from rspbe._runtime.parallel import Team
+from rspbe._runtime.progress import stage
+from rspbe.errors import InputError, MeshError
+from rspbe.geometry import TaggedMesh, topology
+from rspbe.geometry.mesh import require_volume, straight_mesh
+from rspbe.geometry.surface import MeshableSurface
+from rspbe.meshing import _repair, gmsh_calls
+from rspbe.meshing._curving import curve
+from rspbe.meshing._surface_points import candidates, crossed_cubes, sample_surface
+from rspbe.meshing._volume_points import BOUNDARY, SURFACE, fill_volume
+from rspbe.meshing.grading import OuterDomain, SurfaceSpacing
+from rspbe.meshing.size_field import SizeField
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+
+_SHORTEST_REACH = 1.3  # Å from the surface, within which distances are needed
+_SHALLOWEST_CHARGE = 0.02  # Å
+_STRAY_DISTANCE = 8.0  # Å from any other atom
+_FEWEST_SURFACE_POINTS = 12
+_BISECTIONS = 30
+_CREVICE_HEIGHT = 0.1  # of the spacing: more than a mesh strays from a smooth surface
+_COST_EXPONENT = -2.5  # the number of cells goes about as this power of the mesh size
+
+
+class Mesher:
+    """Makes meshes of any size for one molecule. All ranks must make every call.
+
+    Attributes
+    ----------
+    surface : MeshableSurface
+        The exact molecular surface.
+    domain : OuterDomain
+    area : float
+        The surface's area in Å², roughly.
+    weighted_area : float
+        ∫ (mesh size/spacing)² over the surface in Å², which sets the cost of a mesh.
+    """
+
+    def __init__(
+        self, molecule: Molecule, model: Model, team: Team, domain: OuterDomain | None = None
+    ) -> None:
+        self._team = team
+        self._fill_cavities = model.cavities == "fill"
+        with stage("surface"):
+            reach = max(_SHORTEST_REACH, float(molecule.radii.mean()) / 4)
+            self.surface = MeshableSurface(molecule, model.probe, reach, team.comm)
+            self.require_inside(molecule)
+            self.least_depth = -float(
+                self.surface.distances(molecule.positions.copy())[molecule.charges != 0].max(
+                    initial=-self.surface.reach
+                )
+            )  # TEMP
+            self.domain = domain or OuterDomain.around(molecule, model)
+            self._spacing = SurfaceSpacing(molecule, self.domain)
+            self._cubes = crossed_cubes(self.surface, self._spacing, team)
+        if not self._cubes.area:
+            raise molecule._error("the molecule has no surface that a mesh could resolve")
+        self.area = self._cubes.area
+        self.weighted_area = self._cubes.weighted_areas.sum()
+
+    def build(self, size_field: SizeField) -> TaggedMesh | None:
+        """Make a mesh. Rank 0 gets it, and the others None."""
+        team = self._team
+        with stage("sampling"):
+            sample = sample_surface(self._cubes, self.surface, self._spacing, size_field, team)
+            if len(sample.points) < _FEWEST_SURFACE_POINTS:
+                size = size_field.size
+                raise MeshError(f"a mesh size of {size:g} Å is too coarse for this molecule")
+            points, sides = fill_volume(sample, self.surface, self.domain, size_field, team)
+        with stage("tetrahedra"):
+            mesh = team.on_root(lambda: self._repaired(*self._delaunay(points, sides)))
+        with stage("curving"):
+            curve(mesh, self.surface, team)
+        return mesh
+
+    def mean_size(self, size_field: SizeField) -> float:
+        """The uniform mesh size in Å that would cost about as much as this size field."""
+        if not len(size_field.log_factor.cubes):
+            return size_field.size
+        density = size_field.at(self._cubes.centres) ** _COST_EXPONENT
+        mean_density = np.average(density, weights=self._cubes.weighted_areas)
+        return float(mean_density ** (1 / _COST_EXPONENT))
+
+    def crevice_samples(self, size_field: SizeField) -> tuple[np.ndarray, np.ndarray]:
+        """Sample the solvent where the probe is too small for the mesh to follow it.
+
+        Return points (M, 3) just off the surface, and the volume (M,) in Å³ that each stands for.
+        """
+        cubes = self._cubes
+
+        def sample(centres: np.ndarray) -> tuple[np.ndarray, ...]:
+            return candidates(centres, cubes.edge, self.surface, self._spacing, size_field)
+
+        is_unresolved = self.surface.probe < size_field.at(cubes.centres)
+        points, normals, spacing, areas = self._team.map_rows(sample, cubes.centres[is_unresolved])
+        return points + _CREVICE_HEIGHT * spacing[:, None] * normals, areas * spacing
+
+    def require_inside(self, molecule: Molecule) -> None:
+        """Raise `InputError` unless every charge lies within the surface."""
+        distance = self._team.map_rows(self.surface.distances, molecule.positions.copy())
+        outside = np.flatnonzero((molecule.charges != 0) & (distance > -_SHALLOWEST_CHARGE))
+        if len(outside):
+            raise _exposed_charge_error(molecule, outside, distance)
+
+    def _delaunay(
+        self, points: np.ndarray, sides: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The points and their sides in spatial order, and their Delaunay cells (m, 4)."""
+        order = topology.spatial_order(points, self.domain.centre, self.domain.radius)
+        points = points[order]
+        cells, _ = gmsh_calls.tetrahedralise(points)
+        _repair.orient(points, cells)
+        cells = cells.take(topology.order_by_lowest_vertex(cells, len(points)), axis=0)
+        return points, sides[order], cells
+
+    def _repaired(self, points: np.ndarray, sides: np.ndarray, cells: np.ndarray) -> TaggedMesh:
+        """Split the edges that cross the surface, remove slivers, and tag the cells."""
+        edges = _repair.crossing_edges(cells, sides)
+        points = np.concatenate([points, self._crossings(*points[edges.T])])
+        sides = np.concatenate([sides, np.full(len(edges), SURFACE, np.int8)])
+        cells, inside = _repair.repair(points, sides, cells, edges, self._is_inside)
+        require_volume(points, cells)
+        order = topology.order_by_lowest_vertex(cells, len(points))
+        mesh = straight_mesh(points, cells.take(order, axis=0), inside[order], self._fill_cavities)
+        # By Euler's formula, a triangulated sphere of n vertices has 2n − 4 faces.
+        if len(mesh.boundary) != 2 * np.count_nonzero(sides == BOUNDARY) - 4:
+            raise MeshError("the mesh failed its quality check: its cells do not fill the domain")
+        return mesh
+
+    def _is_inside(self, points: np.ndarray) -> np.ndarray:
+        return self.surface.distances(points) < 0
+
+    def _crossings(self, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+        """Where the segments between points (e, 3) on either side meet the surface."""
+        for _ in range(_BISECTIONS):
+            middle = (inner + outer) / 2
+            is_inside = self._is_inside(middle)[:, None]
+            inner = np.where(is_inside, middle, inner)
+            outer = np.where(is_inside, outer, middle)
+        return (inner + outer) / 2
+
+
+def _exposed_charge_error(
+    molecule: Molecule, outside: np.ndarray, distance: np.ndarray
+) -> InputError:
+    atom = int(outside[0])
+    where = "outside the molecule" if distance[atom] > 0 else "on the molecular surface"
+    advice = f"give the atom a radius above {_SHALLOWEST_CHARGE:g} Å"
+    gaps = np.linalg.norm(np.delete(molecule.positions, atom, 0) - molecule.positions[atom], axis=1)
+    if len(gaps) and gaps.min() > _STRAY_DISTANCE:
+        advice = (
+            f"it is {gaps.min():.0f} Å from any other atom. If a periodic box has split the "
+            f"molecule, make it whole; if the atom is an ion, {advice}"
+        )
+    others = f" ({len(outside) - 1} more charges are not inside)" if len(outside) > 1 else ""
+    return molecule._error(
+        f"the charge of {molecule.describe_atom(atom)} lies {where}: {advice}{others}"
+    )

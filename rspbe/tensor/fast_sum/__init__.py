@@ -1,0 +1,1 @@
+"""The fast sum of a kernel over particles: a far band on a spline grid, and a near band."""
