@@ -1,15 +1,31 @@
 """Bond orders from the wwPDB's Chemical Component Dictionary, which biotite ships."""
 
+import bisect
 import functools
 from collections.abc import Iterator, Sequence
+from importlib import metadata
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import networkx as nx
+import numpy as np
 
+from rspbe._runtime.cache import cache_folder
+from rspbe._runtime.files import replacing
 from rspbe.structure import elements, names
 from rspbe.structure.residue import Atom
 
+_FIELDS = {
+    "chem_comp_atom": [
+        "comp_id",
+        "atom_id",
+        "alt_atom_id",
+        "type_symbol",
+        "pdbx_leaving_atom_flag",
+    ],
+    "chem_comp_bond": ["comp_id", "atom_id_1", "atom_id_2", "value_order"],
+}
 _ORDERS = {"SING": 1, "DOUB": 2, "TRIP": 3}
 _SYNONYMS = {
     "HEME": "HEM",
@@ -24,37 +40,54 @@ class Component(NamedTuple):
     """An entry of the dictionary."""
 
     graph: nx.Graph
-    """The heavy atoms by name, with `element`, `hydrogens` and `is_leaving`; bonds have `order`."""
+    """The heavy atoms by name, with `element` and `is_leaving`; bonds have `order`."""
     old_names: dict[str, str]
+
+
+def _unpack(table: str, path: Path) -> None:
+    """Write one table of the dictionary as a plain array, sorted by component."""
+    from biotite.structure import info
+
+    category = info.get_ccd()[table]
+    columns = [category[field].as_array().astype("S") for field in _FIELDS[table]]
+    rows = np.rec.fromarrays(columns, names=_FIELDS[table])
+    with replacing(path) as scratch:
+        np.save(scratch, rows[np.argsort(rows["comp_id"], kind="stable")])
+
+
+@functools.cache
+def _table(table: str) -> np.ndarray:
+    """Decoding biotite's file takes seconds, so it is done once and kept in the cache."""
+    path = cache_folder() / f"{table}-{metadata.version('biotite')}.npy"
+    try:
+        return np.load(path, mmap_mode="r")
+    except (OSError, ValueError, EOFError):
+        _unpack(table, path)
+        return np.load(path, mmap_mode="r")
+
+
+def _rows(table: str, name: str) -> list[list[str]]:
+    """A component's rows, without its name."""
+    rows = _table(table)
+    key = name.encode()
+    first = bisect.bisect_left(rows["comp_id"], key)
+    last = bisect.bisect_right(rows["comp_id"], key)
+    return [[cell.decode() for cell in row[1:]] for row in rows[first:last].tolist()]
 
 
 @functools.cache
 def _component(name: str) -> Component | None:
-    from biotite.structure import info  # it takes a second to load
-
-    def column(table: str, field: str) -> list[str]:
-        found = info.get_from_ccd(table, name, field)
-        return [] if found is None else found.as_array().tolist()
-
-    atoms = column("chem_comp_atom", "atom_id")
-    if not atoms:
-        return None
     graph = nx.Graph()
-    symbols = column("chem_comp_atom", "type_symbol")
-    leaving = column("chem_comp_atom", "pdbx_leaving_atom_flag")
-    for atom, symbol, flag in zip(atoms, symbols, leaving, strict=True):
-        if elements.symbol(symbol) != "H":
-            graph.add_node(
-                atom, element=elements.symbol(symbol), is_leaving=flag == "Y", hydrogens=0
-            )
-    fields = ("atom_id_1", "atom_id_2", "value_order")
-    for first, second, order in zip(*(column("chem_comp_bond", f) for f in fields), strict=True):
+    old_names = {}
+    for atom, old_name, symbol, leaving in _rows("chem_comp_atom", name):
+        element = elements.symbol(symbol)
+        if element != "H":
+            graph.add_node(atom, element=element, is_leaving=leaving == "Y")
+            old_names[old_name.replace("*", "'")] = atom
+    for first, second, order in _rows("chem_comp_bond", name):
         if first in graph and second in graph:
             graph.add_edge(first, second, order=_ORDERS.get(order.upper(), 1))
-        elif first in graph or second in graph:
-            graph.nodes[first if first in graph else second]["hydrogens"] += 1
-    old_names = (old.replace("*", "'") for old in column("chem_comp_atom", "alt_atom_id"))
-    return Component(graph, dict(zip(old_names, atoms, strict=True)))
+    return Component(graph, old_names) if graph else None
 
 
 def look_up(residue_name: str) -> Component | None:

@@ -5,6 +5,7 @@ repeated labels and the fourth letter of a residue's name.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 
 import gemmi
@@ -17,6 +18,7 @@ from rspbe.io.structures._grouping import Place, ResidueBuilder, element_of
 from rspbe.structure import names, periodic
 from rspbe.structure.residue import Atom, Model, Operator
 
+_SHIFTED_ATOM = re.compile(r"[^A-Z]{1,12}(ATOM|HETATM)\s*\d")
 _HYBRID_36_OFFSET = 10 * 36**3 - 10_000  # residue A000 follows 9999
 
 
@@ -100,7 +102,8 @@ def read_pdb(lines: Iterable[tuple[int, str]], name: str) -> Iterator[Model]:
         record = line[:6].upper().rstrip()
         is_atom = line[:6].upper().startswith(("ATOM ", "HETATM"))
         position = None if record.startswith(("REMARK", "SIG")) else _coordinates(line)
-        if is_atom != (position is not None):
+        is_shifted = not is_atom and _SHIFTED_ATOM.match(line)
+        if is_shifted or is_atom != (position is not None):
             raise InputError(
                 f"{name}, line {line_number}: an atom record must start with ATOM or HETATM, "
                 "and have x, y and z in columns 31 to 54"
