@@ -40,7 +40,7 @@ def seconds_side_by_side(path: Path) -> float:
 def seconds_per_surface_point(path: Path) -> tuple[float, float]:
     """Of the evaluation alone, and with the tensor's construction."""
     molecule = rspbe.read(path)
-    surface = Problem(rspbe.make_mesh(molecule, mesh_size=0.9), communicator(), None).surface
+    surface = Problem(rspbe.make_mesh(molecule, mesh_size=0.9), molecule, communicator()).surface
     times = []
     for _ in range(3):
         start = time.perf_counter()

@@ -1,7 +1,6 @@
 """Poisson-Boltzmann electrostatics of proteins with range-separated tensors.
 
->>> solution = rspbe.solve(rspbe.read("1ajj.pqr"), rspbe.Model(salt=0.15))
->>> solution.solvation_energy, solution.solvation_error  # kJ/mol
+Start with `read`, `Model`, `solve` and `bind`.
 
 Names are imported on first use, so importing rspbe loads neither DOLFINx nor MPI nor gmsh.
 """
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from rspbe.preparation import Preparation
     from rspbe.workflows.binding import bind, scan_binding
     from rspbe.workflows.cost import Estimate, estimate
+    from rspbe.workflows.decks import DeckEnergy, DeckResult, run_deck
     from rspbe.workflows.frames import Average, Frame, solve_frames
     from rspbe.workflows.meshing import make_mesh
     from rspbe.workflows.preparing import prepare
@@ -42,6 +42,8 @@ __all__ = [
     "ComputationError",
     "ConvergenceError",
     "CoulombPotential",
+    "DeckEnergy",
+    "DeckResult",
     "Error",
     "Estimate",
     "Frame",
@@ -67,6 +69,7 @@ __all__ = [
     "read_frames",
     "read_mesh",
     "read_surface",
+    "run_deck",
     "scan",
     "scan_binding",
     "solve",
@@ -74,7 +77,7 @@ __all__ = [
     "write",
     "write_map",
     "write_mesh",
-]  # fmt: skip
+]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -85,6 +88,7 @@ __getattr__ = lazy_exports(
         ".particles": "CoulombPotential YukawaPotential",
         ".workflows.binding": "bind scan_binding",
         ".workflows.cost": "Estimate estimate",
+        ".workflows.decks": "DeckEnergy DeckResult run_deck",
         ".workflows.frames": "Average Frame solve_frames",
         ".preparation": "Preparation",
         ".workflows.preparing": "prepare",

@@ -26,7 +26,20 @@ ENERGY_UNITS = ("kJ/mol", "kcal/mol", "kT")
 
 
 def energy_unit(name: str, temperature: float = 298.15) -> float:
-    """The size in kJ/mol of one of `ENERGY_UNITS`, at a temperature in K."""
+    """Return the size of an energy unit in kJ/mol.
+
+    Parameters
+    ----------
+    name : str
+        One of `ENERGY_UNITS`.
+    temperature : float
+        In K; it sets the size of kT.
+
+    Raises
+    ------
+    InputError
+        If the unit is unknown.
+    """
     if name not in ENERGY_UNITS:
         raise InputError(f"unknown energy unit {name!r}: choose from {', '.join(ENERGY_UNITS)}")
     return {"kJ/mol": 1.0, "kcal/mol": KCAL, "kT": GAS_CONSTANT * temperature}[name]

@@ -7,7 +7,7 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -45,6 +45,25 @@ def lock(file: IO) -> None:
     """Wait for an open file's lock, which lasts until it is closed."""
     with suppress(OSError):  # some cluster file systems have no locks
         fcntl.flock(file, fcntl.LOCK_EX)
+
+
+@contextmanager
+def published(final: Path, on_miss: Callable[[], None]) -> Iterator[Path]:
+    """Yield `final` if it exists. Otherwise yield a private folder, and rename it when done.
+
+    So no run sees another's unfinished work, even on a file system without locks.
+    """
+    if final.is_dir():
+        yield final
+        return
+    on_miss()
+    private = Path(tempfile.mkdtemp(prefix="unfinished-", dir=final.parent))
+    try:
+        yield private
+        with suppress(OSError):  # another run was quicker
+            private.rename(final)
+    finally:
+        shutil.rmtree(private, ignore_errors=True)
 
 
 @contextmanager

@@ -9,14 +9,19 @@ def _first_number(*names: str) -> int | None:
 
 
 def launched_ranks() -> int:
-    """How many processes the launcher says that it started."""
-    return _first_number("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS") or 1
+    """How many processes an MPI launcher says that it started."""
+    return _first_number("PMI_SIZE", "OMPI_COMM_WORLD_SIZE") or 1
 
 
 def launched_rank() -> int:
     """Which of them this is."""
-    rank = _first_number("PMI_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID")
+    rank = _first_number("PMI_RANK", "OMPI_COMM_WORLD_RANK")
     return rank or 0 if launched_ranks() > 1 else 0
+
+
+def slurm_tasks() -> int:
+    """The tasks of this Slurm step. They need not be ranks: they may be a shell or a task farm."""
+    return _first_number("SLURM_STEP_NUM_TASKS") or 1
 
 
 def available_cores() -> int:

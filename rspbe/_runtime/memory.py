@@ -16,8 +16,13 @@ from rspbe._runtime.parallel import Team
 _largest_resident: ContextVar[float] = ContextVar("largest_resident", default=math.inf)
 
 _CGROUP_FILES = {
-    "": ("", "memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    "": ("", "memory.max", "memory.current"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
+}
+# The caches that count as used, but that the kernel frees on demand.
+_RECLAIMABLE = {
+    "": ("inactive_file", "active_file", "slab_reclaimable"),
+    "memory": ("total_inactive_file", "total_active_file"),
 }
 
 
@@ -26,7 +31,7 @@ def _cgroup_room(membership: Path, mount: Path) -> Iterator[int]:
     for line in membership.read_text().splitlines() if membership.exists() else []:
         _, controllers, path = line.split(":", 2)
         for controller in _CGROUP_FILES.keys() & controllers.split(","):
-            subfolder, limit, usage, cache = _CGROUP_FILES[controller]
+            subfolder, limit, usage = _CGROUP_FILES[controller]
             own = Path(path.lstrip("/"))
             for folder in (mount / subfolder / part for part in (own, *own.parents)):
                 try:
@@ -36,7 +41,8 @@ def _cgroup_room(membership: Path, mount: Path) -> Iterator[int]:
                 try:
                     room -= int((folder / usage).read_text())
                     words = (folder / "memory.stat").read_text().split()
-                    room += int(words[words.index(cache) + 1])  # the kernel frees this on demand
+                    sizes = dict(zip(words[::2], words[1::2], strict=True))
+                    room += sum(int(sizes.get(name, 0)) for name in _RECLAIMABLE[controller])
                 except (OSError, ValueError):
                     pass
                 yield room

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
 
 from rspbe._runtime.launcher import launched_ranks
+from rspbe._runtime.parallel import Comm
 from rspbe._runtime.progress import stage
 from rspbe.errors import ComputationError, InputError
-
-if TYPE_CHECKING:
-    from rspbe.workflows._discretisation import Discretisation
 
 
 def _wrong_launcher(library: str) -> InputError:
@@ -21,7 +18,7 @@ def _wrong_launcher(library: str) -> InputError:
     )
 
 
-def communicator(comm: Any = None) -> Any:
+def communicator(comm: Comm | None = None) -> Comm:
     """`comm`, or by default all ranks."""
     if comm is not None:
         return comm
@@ -51,11 +48,3 @@ def communicator(comm: Any = None) -> Any:
 def start_petsc() -> None:
     """Collective over all ranks, the first time."""
     from petsc4py import PETSc  # noqa: F401
-
-
-@stage("start-up")
-def load_solver() -> type[Discretisation]:
-    """After `start_petsc` this is not collective, so a rank can do it while it waits."""
-    from rspbe.workflows._discretisation import Discretisation
-
-    return Discretisation

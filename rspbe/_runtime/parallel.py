@@ -8,15 +8,17 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from rspbe._runtime.launcher import thread_count
 from rspbe.errors import Error
 
+type Comm = Any
+"""An mpi4py communicator. Its class is not named, as importing it would start MPI."""
+
 _WORKER = "rspbe-worker"
-_DELEGATE_TAG = 4713
 _ROWS_PER_TASK = 2000  # below this, a thread costs more than it saves
 
 
@@ -26,7 +28,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, _WORKER)
 
 
-def in_threads[T](function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+def in_threads[S, T](function: Callable[[S], T], items: Sequence[S]) -> list[T]:
     """Map a function that releases the interpreter lock. Nested calls run in their own thread."""
     threads = thread_count()
     if threads == 1 or len(items) < 2 or threading.current_thread().name.startswith(_WORKER):
@@ -55,9 +57,9 @@ def map_rows(
 
 @dataclass(frozen=True)
 class Team:
-    """The ranks of an mpi4py communicator, or one process alone. All methods are collective."""
+    """The ranks of an mpi4py communicator, or one process alone. All must make every call."""
 
-    comm: Any = None
+    comm: Comm = None
 
     @property
     def rank(self) -> int:
@@ -67,11 +69,7 @@ class Team:
     def size(self) -> int:
         return self.comm.size if self.comm else 1
 
-    @property
-    def last(self) -> int:
-        return self.size - 1
-
-    def gather(self, value: Any) -> list[Any]:
+    def gather[T](self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
         return self.comm.allgather(value) if self.size > 1 else [value]
 
@@ -89,25 +87,14 @@ class Team:
         mine = slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
         return self.join(map_rows(function, *(array[mine] for array in arrays), **options))
 
-    def farm[T](self, function: Callable[[Any], T], jobs: Sequence | None) -> list[T]:
+    def farm[S, T](self, function: Callable[[S], T], jobs: Sequence[S] | None) -> list[T]:
         """Rank 0 has a job for each rank, and gets their results. The others get none."""
         if self.size == 1:
             return [function(job) for job in jobs or ()]
-        job = self._unlimited().scatter(jobs)
-        return self._unlimited().gather(self.together(lambda: function(job))) or []
+        job = self.for_large_messages().scatter(jobs)
+        return self.for_large_messages().gather(self.together(lambda: function(job))) or []
 
-    def delegate(
-        self, function: Callable[[], Any], rank: int, meanwhile: Callable[[], object]
-    ) -> Any:
-        """One rank calls `function`, and the others `meanwhile`. Rank 0 alone gets the result."""
-        result = self.together(function if self.rank == rank else meanwhile)
-        if self.rank == 0:
-            return result if rank == 0 else self._unlimited().recv(None, rank, _DELEGATE_TAG)
-        if self.rank == rank:
-            self._unlimited().send(result, 0, _DELEGATE_TAG)
-        return None
-
-    def _unlimited(self) -> Any:
+    def for_large_messages(self) -> Comm:
         """The communicator, for messages that may exceed 2 GB."""
         from mpi4py.util import pkl5
 
@@ -127,11 +114,11 @@ class Team:
                 raise other
         return result
 
-    def on_root(self, function: Callable[[], Any], root: int = 0) -> Any:
-        """Call on rank `root` alone; the others get None, or the same error."""
-        return self.together(function if self.rank == root else lambda: None)
+    def on_root[T](self, function: Callable[[], T]) -> T | None:
+        """Call on rank 0 alone; the others get None, or the same error."""
+        return self.together(function if self.rank == 0 else lambda: None)
 
-    def from_root[T](self, function: Callable[[], T], root: int = 0) -> T:
-        """Call on rank `root` alone and give every rank the result, or the same error."""
-        result = self.on_root(function, root)
-        return self.comm.bcast(result, root) if self.size > 1 else result
+    def from_root[T](self, function: Callable[[], T]) -> T:
+        """Call on rank 0 alone and give every rank the result, or the same error."""
+        result = self.on_root(function)
+        return cast(T, self.comm.bcast(result) if self.size > 1 else result)

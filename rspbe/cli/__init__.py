@@ -1,22 +1,27 @@
 """The rspbe command: arguments, progress and printing, but no physics."""
 
 import gc
+import importlib
 import os
 import signal
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from rspbe._runtime import files, progress
 from rspbe._runtime.cache import cache_folder
-from rspbe._runtime.launcher import launched_ranks
+from rspbe._runtime.launcher import launched_ranks, slurm_tasks
 from rspbe.cli import _arguments, _failure
 from rspbe.cli._console import Console, orderly_interrupts
 from rspbe.errors import RspbeWarning
 
 _INTERRUPTED = 130
+_LONE_TASK = (
+    "rspbe: this is one of {} Slurm tasks, and it runs by itself. To share one job among several "
+    "ranks, start a single task with 'rspbe ... -n N'"
+)
 _SERIAL_COMMANDS = ("info", "coulomb", "prepare")
 
 
@@ -33,24 +38,16 @@ def _prepare_process(arguments: Namespace) -> None:
         os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {options}"
 
 
-def _run(arguments: Namespace, comm: Any, console: Console) -> int:
+def _run(arguments: Namespace, comm: object, console: Console) -> int:
     from rspbe._runtime.parallel import Team
 
-    if arguments.command == "solve":
-        from rspbe.cli._solve import run
-    elif arguments.command == "prepare":
-        from rspbe.cli._prepare import run
-    elif arguments.command == "apbs":
-        from rspbe.cli._apbs import run
-    else:
-        from rspbe.cli import _commands
-
-        run = getattr(_commands, arguments.command)
+    # Each command has a module of its own, so that it loads only the libraries that it needs.
+    command = importlib.import_module(f"rspbe.cli._{arguments.command}")
     gc.freeze()  # so that no collection walks through all that was imported
     progress.observer.set(console.show_stage)
     progress.compilation_listeners.append(console.compiling)
     with progress.timed() as console.timings:
-        return run(arguments, Team(comm), console)
+        return command.run(arguments, Team(comm), console)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -83,6 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             comm = communicator()
             console.speaks = comm.rank == 0
+            if comm.size == 1 and slurm_tasks() > 1:
+                console.note(_LONE_TASK.format(slurm_tasks()))
             channel = comm.Dup() if comm.size > 1 else None
         return _run(arguments, comm, console)
     except KeyboardInterrupt:

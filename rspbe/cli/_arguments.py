@@ -3,13 +3,15 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from rspbe._version import __version__
 from rspbe.errors import InputError
 from rspbe.model import Model
 from rspbe.structure.options import FORCE_FIELDS, HETERO_CHOICES, RADIUS_SETS
 from rspbe.units import ENERGY_UNITS
+
+type _Options = argparse._ActionsContainer  # a parser, or a group of its options
 
 _FILES = "PQR, PDB, mmCIF, MOL2 or SDF, gzipped or not; - is PQR on standard input"
 
@@ -44,22 +46,22 @@ def _ranks(text: str) -> int:
     return int(text)
 
 
-def _add_physics(parser: Any, *only: str) -> None:
+def _add_physics(parser: _Parser, *only: str) -> None:
     group = parser.add_argument_group("model")
     default = Model()
     numbers = {
-        "eps-in": ("EPS", "permittivity of the molecule"),
-        "eps-out": ("EPS", "permittivity of the solvent"),
-        "eps-ref": ("EPS", "permittivity outside in the reference state; 1 is vacuum"),
-        "ion-radius": ("Å", "ions stay outside atom radius + this; 0 lets them reach the surface"),
+        "eps-in": ("EPS", "dielectric constant of the molecule (APBS: pdie)"),
+        "eps-out": ("EPS", "dielectric constant of the solvent (APBS: sdie)"),
+        "eps-ref": ("EPS", "dielectric constant that the molecule comes from; 1 is vacuum"),
+        "ion-radius": ("Å", "radius of the salt ions, which sets the Stern layer"),
         "temperature": ("K", "temperature"),
-        "probe": ("Å", "solvent radius; 0 gives the van der Waals surface"),
-        "gamma": ("G", "non-polar energy per accessible area, in kJ/(mol Å²)"),
+        "probe": ("Å", "radius of a water (APBS: srad); 0 gives the van der Waals surface"),
+        "gamma": ("G", "surface tension of the non-polar term, in kJ/(mol Å²)"),
         "pressure": ("P", "non-polar energy per accessible volume, in kJ/(mol Å³)"),
     }
     for name in only or numbers:
         value = getattr(default, name.replace("-", "_"))
-        (metavar, text) = numbers[name]
+        metavar, text = numbers[name]
         shown = "--eps-in" if value is None else f"{value:g}"
         group.add_argument(
             f"--{name}", type=float, metavar=metavar, help=f"{text} (default: {shown})"
@@ -68,22 +70,33 @@ def _add_physics(parser: Any, *only: str) -> None:
         return
     ions = group.add_mutually_exclusive_group()
     ions.add_argument(
-        "--salt", type=_salts, metavar="M", help="1:1 salt in mol/L; a list such as 0,0.05,0.15 "
+        "--salt",
+        type=_salts,
+        metavar="M",
+        help="concentration of 1:1 salt in mol/L; a list such as 0,0.05,0.15 "
         f"is a scan (default: {default.salt:g})",
-    )  # fmt: skip
+    )
     ions.add_argument(
-        "--ion", type=_ion, action="append", metavar="CHARGE:M",
+        "--ion",
+        type=_ion,
+        action="append",
+        metavar="CHARGE:M",
         help="one ion of a neutral mix, in e and mol/L; repeat it, in place of --salt",
-    )  # fmt: skip
+    )
     group.add_argument(
-        "--cavities", choices=["solvent", "fill"],
+        "--cavities",
+        choices=["solvent", "fill"],
         help="keep buried cavities wet, or give them --eps-in (default: solvent)",
-    )  # fmt: skip
-    group.add_argument("--nonlinear", action="store_true", help="solve the full equation")
+    )
+    group.add_argument(
+        "--nonlinear",
+        action="store_true",
+        help="solve the nonlinear Poisson-Boltzmann equation (APBS: npbe)",
+    )
 
 
 def _add_accuracy(
-    parser: Any, *own: str, tol: float = 0.005, of: str = "the solvation energy"
+    parser: _Parser, *own: str, tol: float = 0.005, of: str = "the solvation energy"
 ) -> None:
     group = parser.add_argument_group("accuracy")
     group.add_argument(
@@ -99,7 +112,7 @@ def _add_accuracy(
         group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
 
 
-def _add_preparation(parser: Any) -> None:
+def _add_preparation(parser: _Parser) -> None:
     add = parser.add_argument_group("PDB, mmCIF, MOL2 and SDF input").add_argument
     add("--forcefield", metavar="NAME", help=f"{', '.join(FORCE_FIELDS)} (default: AMBER)")
     add(
@@ -112,7 +125,8 @@ def _add_preparation(parser: Any) -> None:
         "--hetero",
         choices=HETERO_CHOICES,
         default="auto",
-        help="which ligands and ions to keep; auto leaves out crystallisation additives and loose ions (default: auto)",
+        help="which ligands and ions to keep; auto leaves out crystallisation additives and "
+        "loose ions (default: auto)",
     )
     add(
         "--keep",
@@ -138,15 +152,15 @@ def _add_preparation(parser: Any) -> None:
     add(
         "--staggered",
         action="store_true",
-        help="stagger added hydrogens, so that the result does not depend on the file's orientation",
+        help="stagger added hydrogens, so that the file's orientation does not matter",
     )
 
 
-def _add_output(parser: Any, files: str = "", unit: bool = True) -> Any:
+def _add_output(parser: _Parser, files: str = "", unit: bool = True) -> _Options:
     group = parser.add_argument_group("output")
     if unit:
         group.add_argument(
-            "--unit", choices=ENERGY_UNITS, default="kJ/mol", help="(default: kJ/mol)"
+            "--unit", choices=ENERGY_UNITS, default="kJ/mol", help="of energies (default: kJ/mol)"
         )
     group.add_argument("--json", action="store_true", help="print one JSON object for each result")
     if files:
@@ -156,14 +170,20 @@ def _add_output(parser: Any, files: str = "", unit: bool = True) -> Any:
     return group
 
 
-def _add_running(parser: Any) -> Any:
+def _add_running(parser: _Parser) -> _Options:
     group = parser.add_argument_group("running")
-    group.add_argument("-n", type=_ranks, dest="ranks", metavar="N", help="MPI ranks (default: 1)")
+    group.add_argument(
+        "-n",
+        type=_ranks,
+        dest="ranks",
+        metavar="N",
+        help="number of parallel processes (MPI ranks; default: 1)",
+    )
     group.add_argument("--petsc-options", metavar="TEXT", help="such as '-ksp_monitor -log_view'")
     return group
 
 
-def _solve_command(solve: Any) -> None:
+def _solve_command(solve: _Parser) -> None:
     solve.add_argument(
         "files", nargs="+", metavar="FILE", help=f"{_FILES}. Each model of each file is a frame"
     )
@@ -172,25 +192,30 @@ def _solve_command(solve: Any) -> None:
     _add_preparation(solve)
     output = _add_output(
         solve,
-        "repeatable; the ending picks the format. Maps: .dx, .dx.gz, .cube, .mrc. Map and script for PyMOL or ChimeraX: .pml, .cxc. ParaView: .xdmf, "
-        ".vtu, .surface.vtu. Energies: .csv, .residues.csv. Pictures: .png, .html. Atoms: .pqr",
+        "repeatable; the extension picks the format. Maps: .dx, .dx.gz, .cube, .mrc. "
+        "Map and script for PyMOL or ChimeraX: .pml, .cxc. ParaView: .xdmf, .vtu, .surface.vtu. "
+        "Energies: .csv, .residues.csv. Pictures: .png, .html. Atoms: .pqr",
     )
     add = output.add_argument
     add(
         "--map-potential",
         choices=["total", "reaction", "long-range"],
         default="total",
-        help="in kT/e (default: total)",
+        help="the potential in maps and at --points, in kT/e (default: total)",
     )
-    add("--map-spacing", type=float, metavar="Å", help="(default: 0.5)")
+    add("--map-spacing", type=float, metavar="Å", help="grid spacing of maps (default: 0.5)")
     add(
-        "--map-box", type=float, nargs=6, metavar=("X0", "Y0", "Z0", "X1", "Y1", "Z1"),
-        help="its corners in Å (default: 10 Å around the molecule)",
-    )  # fmt: skip
+        "--map-box",
+        type=float,
+        nargs=6,
+        metavar=("X0", "Y0", "Z0", "X1", "Y1", "Z1"),
+        help="the corners of maps in Å (default: 10 Å around the molecule)",
+    )
     add(
-        "--points", metavar="FILE",
+        "--points",
+        metavar="FILE",
         help="rows of x y z in Å: report the potential and field there, also to -o NAME.points.csv",
-    )  # fmt: skip
+    )
     add = _add_running(solve).add_argument
     add(
         "--resume",
@@ -210,7 +235,7 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"rspbe {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, example: str) -> Any:
+    def command(name: str, summary: str, example: str) -> _Parser:
         return commands.add_parser(
             name,
             help=summary,
@@ -221,14 +246,18 @@ def _parser() -> _Parser:
         )
 
     example = "FILE...: protein.pqr --salt 0.1 --unit kcal/mol -o potential.dx"
-    _solve_command(command("solve", "the solvation energy beside the Coulomb energy E_N", example))
+    _solve_command(
+        command("solve", "the solvation energy and the electrostatic potential", example)
+    )
 
     bind = command("bind", "the binding energy of rigid parts", "PART...: complex.pqr --chains A,B")
     bind.add_argument(
         "files", nargs="+", metavar="PART", help=f"in their bound positions: {_FILES}"
     )
     bind.add_argument(
-        "--chains", metavar="A,B", help="split one file into parts; H+L joins two chains"
+        "--chains",
+        metavar="A,B",
+        help="split one file into parts by chain, segment or ligand name; H+L joins two",
     )
     _add_physics(bind)
     _add_accuracy(bind, "mesh-size", of="the binding energy, or of the desolvation behind it")
@@ -237,7 +266,9 @@ def _parser() -> _Parser:
     _add_running(bind)
 
     coulomb = command(
-        "coulomb", "the free-space energy E_N/ε_in and forces", "FILE: protein.pqr -o forces.csv"
+        "coulomb",
+        "the Coulomb energy and forces of the charges, with no solvent",
+        "FILE: protein.pqr -o forces.csv",
     )
     coulomb.add_argument("file", metavar="FILE", help=_FILES)
     _add_physics(coulomb, "eps-in", "temperature")
@@ -246,7 +277,9 @@ def _parser() -> _Parser:
     _add_output(coulomb, "repeatable: .csv for the force on each atom, .pqr for the atoms")
     _add_running(coulomb)
 
-    mesh = command("mesh", "the tagged mesh alone", "FILE -o OUT.msh: protein.pqr -o protein.msh")
+    mesh = command(
+        "mesh", "the finite-element mesh alone", "FILE -o OUT.msh: protein.pqr -o protein.msh"
+    )
     mesh.add_argument("file", metavar="FILE", help=_FILES)
     _add_physics(mesh)
     _add_accuracy(mesh, "mesh-size", "surface")
@@ -276,7 +309,7 @@ def _parser() -> _Parser:
     _add_output(prepare, "the .pqr file to write", unit=False)
 
     apbs = command("apbs", "the energies and maps of an APBS input deck", "DECK: apbs.in")
-    apbs.add_argument("deck", metavar="DECK")
+    apbs.add_argument("deck", metavar="DECK", help="an APBS input file")
     _add_accuracy(apbs, "mesh-size")
     _add_output(apbs, unit=False)
     _add_running(apbs)

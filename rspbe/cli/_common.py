@@ -9,6 +9,7 @@ from rspbe._runtime.lists import some
 from rspbe._runtime.progress import stage
 from rspbe._version import __version__
 from rspbe.errors import InputError
+from rspbe.io import output_paths
 from rspbe.io.molecules import first_frame, frames_or_errors
 from rspbe.model import Model
 from rspbe.molecule import Molecule
@@ -42,7 +43,7 @@ def chains_text(molecule: Molecule) -> str:
     return some(molecule.labels.chain_names(), most=20)
 
 
-def input_files(arguments: Namespace) -> list[Any]:
+def input_files(arguments: Namespace) -> list[str]:
     """Every file that the command reads."""
     names = ("file", "mesh", "points", "resume")
     found = [*getattr(arguments, "files", []), *(getattr(arguments, name, None) for name in names)]
@@ -57,10 +58,9 @@ def input_files(arguments: Namespace) -> list[Any]:
 
 
 def check_outputs(arguments: Namespace, endings: tuple[str, ...]) -> None:
+    """Raise before any work is done, unless every file of -o can be written."""
     if arguments.output:
-        from rspbe.io.outputs import check_outputs as check
-
-        check(arguments.output, endings, input_files(arguments))
+        output_paths.check_outputs(arguments.output, endings, input_files(arguments))
 
 
 def header(molecule: Molecule) -> dict[str, Any]:

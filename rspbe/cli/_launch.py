@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from rspbe._runtime.launcher import available_cores, launched_ranks
+from rspbe._runtime.launcher import available_cores, launched_ranks, slurm_tasks
 from rspbe.cli._console import TERMINAL_VARIABLE, orderly_interrupts
 from rspbe.errors import ComputationError, InputError
 
@@ -75,6 +75,9 @@ def relaunch(argv: Sequence[str], ranks: int) -> int:
     """Run `rspbe argv` under mpiexec, and return its exit status."""
     environment = os.environ | {_INPUT_VARIABLE: os.devnull}
     environment.setdefault("OMP_NUM_THREADS", str(max(available_cores() // ranks, 1)))
+    if slurm_tasks() > 1:  # MPICH would call srun, and wait for the cores that this step holds
+        environment.setdefault("HYDRA_LAUNCHER", "fork")
+        environment.setdefault("HYDRA_RMK", "user")
     if sys.stderr.isatty():
         environment[TERMINAL_VARIABLE] = "1"
     command = [_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "rspbe", *argv]

@@ -33,6 +33,9 @@ def line_text(record: Record, scan: bool) -> str:
 
 def extras_text(record: Record) -> str:
     lines = [f"Wrote {', '.join(record['files'])}"] if record.get("files") else []
+    part = record.get("points_potential", "total")
+    if part != "total":
+        lines.append(f"The points have the {part} potential and field, as --map-potential asks")
     if "points" in record:
         lines.append("x, y, z in Å; potential in kT/e; field in kT/(e Å)")
         for point in record["points"]:

@@ -1,10 +1,8 @@
 """rspbe solve: one molecule, a scan, or frames."""
 
-import os
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -15,20 +13,20 @@ import numpy as np
 from rspbe import io
 from rspbe._runtime.files import check_output
 from rspbe._runtime.mpi import start_petsc
-from rspbe._runtime.parallel import Team
+from rspbe._runtime.parallel import Comm, Team
 from rspbe._runtime.progress import stage, timed
+from rspbe.adaptivity.cost import checked_tolerance
 from rspbe.cli import _common
 from rspbe.cli._console import Console
 from rspbe.cli._failure import exit_status
 from rspbe.cli._results import extras_text, full_text, line_text
+from rspbe.cli._resume import Journal
 from rspbe.errors import InputError
-from rspbe.io import checkpoint
 from rspbe.io.report.wording import model_text, molecule_text
-from rspbe.model import Model
 from rspbe.molecule import Molecule
-from rspbe.workflows._inputs import widest_cloud
-from rspbe.workflows.cost import checked_tolerance
+from rspbe.solver.inputs import least_screened
 from rspbe.workflows.frames import Average, map_frames
+from rspbe.workflows.solution import Solution
 from rspbe.workflows.solvation import Solver
 
 type _Record = dict[str, Any]
@@ -51,7 +49,7 @@ class _Job:
         checked_tolerance(arguments.tol)
         with stage("reading"):
             self._geometry = team.on_root(self._read_geometry) or {}
-            self._points = team.from_root(self._check_outputs)
+            self.points = team.from_root(self._check_outputs)
 
     def _read_geometry(self) -> dict[str, Any]:
         mesh = self.arguments.mesh
@@ -84,25 +82,16 @@ class _Job:
         scan = [[f"salt{m.salt:g}"] for m in self.models] if len(self.models) > 1 else [[]]
         return [[_tagged(path, tags + point) for path in self.arguments.output] for point in scan]
 
-    def key(self, molecule: Molecule) -> str:
-        arguments = self.arguments
-        points = self._points
-        # Defaults are left out, so that a later option does not change today's keys.
-        defaults = asdict(Model()).items()
-        models = [dict(asdict(model).items() - defaults) for model in self.models]
-        settings = [arguments.tol, arguments.mesh_size, arguments.unit, *models]
-        return checkpoint.frame_key(
-            molecule, [*settings, None if points is None else points.tolist()]
-        )
-
-    def records(self, molecule: Molecule, comm: Any, frame: int | None) -> Iterator[_Record]:
+    def records(self, molecule: Molecule, comm: Comm, frame: int | None) -> Iterator[_Record]:
         arguments = self.arguments
         team = Team(comm)
         paths = self.paths(frame)
         if arguments.output:
             team.on_root(lambda: self._check_files(molecule, paths))
         solver = Solver(
-            *(molecule, widest_cloud(self.models), arguments.tol),
+            molecule,
+            least_screened(self.models),
+            arguments.tol,
             mesh_size=arguments.mesh_size,
             comm=comm,
             **self._geometry,
@@ -111,7 +100,7 @@ class _Job:
             with timed() as timings:
                 solution = solver.solve(model)
                 record = solution.to_dict(arguments.unit) | {"file": molecule.source}
-                if files or self._points is not None:
+                if files or self.points is not None:
                     record |= self._write(solution, files, team)
             yield record | {"timings": {name: round(t, 4) for name, t in timings.items()}}
 
@@ -124,20 +113,20 @@ class _Job:
             outputs.map_grid(molecule, self.arguments.map_spacing, self.arguments.map_box)
 
     @stage("output")
-    def _write(self, solution: Any, files: list[str], team: Team) -> _Record:
+    def _write(self, solution: Solution, files: list[str], team: Team) -> _Record:
         from rspbe.io import outputs, tables
 
         arguments = self.arguments
-        points = self._points
+        points = self.points
         record = dict[str, Any]()
-        if maps := [
-            path for path in files if path.lower().endswith(outputs.MAP_AND_SCRIPT_ENDINGS)
-        ]:
+        maps = [path for path in files if path.lower().endswith(outputs.MAP_AND_SCRIPT_ENDINGS)]
+        if maps:
             grid = outputs.map_grid(solution.molecule, arguments.map_spacing, arguments.map_box)
             outputs.write_maps(maps, solution, grid, arguments.map_potential)
         point_files = [path for path in files if path.lower().endswith(".points.csv")]
         if points is not None:
-            rows = solution._evaluate(points, arguments.map_potential) * [1, -1, -1, -1]
+            rows = np.column_stack(solution.potential_and_field(points, arguments.map_potential))
+            record["points_potential"] = arguments.map_potential
             for path in point_files:
                 team.on_root(partial(tables.write_points, path, points, rows))
             if not point_files:
@@ -163,22 +152,25 @@ def _single(job: _Job, molecule: Molecule, team: Team, console: Console) -> int:
     return 0
 
 
-def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> int:
+def _frames(
+    job: _Job, source: Iterator[Molecule | InputError], team: Team, console: Console
+) -> int:
     arguments = job.arguments
-    journal = job.arguments.resume
     scan = len(job.models) > 1
     if arguments.mesh or arguments.surface:
         raise InputError("--mesh and --surface fit one structure, not several frames or --resume")
-    finished = team.from_root(lambda: checkpoint.open_journal(journal)) if journal else {}
+    journal = None
+    if arguments.resume:
+        journal = team.from_root(lambda: Journal(arguments, job.models, job.points))
 
-    def work(number: int, molecule: Molecule, comm: Any) -> list[_Record]:
-        key = job.key(molecule)
+    def work(number: int, molecule: Molecule, comm: Comm) -> list[_Record]:
+        ranks = Team(comm)
         files = list(chain.from_iterable(job.paths(number)))
-        if Team(comm).from_root(lambda: key in finished and all(map(os.path.exists, files))):
-            return [record | {"file": molecule.source} for record in finished[key]]
+        if journal and (finished := ranks.from_root(lambda: journal.find(molecule, files))):
+            return [record | {"file": molecule.source} for record in finished]
         records = list(job.records(molecule, comm, number))
         if journal:
-            Team(comm).on_root(lambda: checkpoint.record_frame(journal, key, records))
+            ranks.on_root(lambda: journal.add(molecule, files, records))
         return records
 
     averages = defaultdict[int, Average](Average)
@@ -188,9 +180,10 @@ def _frames(job: _Job, source: Iterator[Any], team: Team, console: Console) -> i
         if frame.error:
             console.note(f"rspbe: error: frame {frame.number}: {frame.error}")
             status = max(status, exit_status(frame.error))
-            failed = [*failed, frame.number]
+            failed.append(frame.number)
         for point, record in enumerate(frame.result or ()):
-            (average := averages[point]).add(record["solvation_energy"])
+            average = averages[point]
+            average.add(record["solvation_energy"])
             so_far = {
                 "count": average.count,
                 "mean": average.mean,

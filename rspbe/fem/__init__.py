@@ -1,7 +1,9 @@
 """The finite-element side, and the plug-in for scripts with their own DOLFINx mesh."""
 
-from mpi4py import MPI  # noqa: F401  (DOLFINx's libraries need MPI's loaded first)
+from rspbe.fem._loading import load_dolfinx
 
-from rspbe.fem.interface import Forms, InterfaceData, interface_data
+load_dolfinx()
+
+from rspbe.fem.interface import Forms, InterfaceData, interface_data  # noqa: E402
 
 __all__ = ["Forms", "InterfaceData", "interface_data"]

@@ -1,15 +1,18 @@
 """Conjugate gradients with p-multigrid: P2 to P1, then algebraic multigrid."""
 
 import os
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from petsc4py import PETSc
 
 from rspbe.errors import ConvergenceError, InputError
-from rspbe.fem._domain import Domain
+from rspbe.fem.domain import Domain
 
-_DEFAULTS = {
+PREFIX = "rspbe_"
+"""Of our PETSc options, to tell them from those of the host program's own solvers."""
+
+_DEFAULT_OPTIONS: dict[str, str | int] = {
     "ksp_type": "cg",
     "ksp_norm_type": "natural",  # its square is about the error of the energy
     "ksp_max_it": 400,
@@ -27,23 +30,24 @@ _DEFAULTS = {
 }
 
 
-def apply_defaults(defaults: dict[str, Any]) -> None:
-    """Set options under the prefix rspbe_, unless the user gave them with or without it."""
+def apply_defaults(defaults: Mapping[str, object]) -> None:
+    """Set options under our prefix, unless the user gave them with or without it."""
     options = PETSc.Options()
     given = options.getAll()
     if "options_left" not in given:
         options["options_left"] = 0  # or PETSc reports the originals as unused, on standard output
     for name, value in {**defaults, **given}.items():
-        if not name.startswith("rspbe_") and f"rspbe_{name}" not in given:
-            options[f"rspbe_{name}"] = value
+        if not name.startswith(PREFIX) and PREFIX + name not in given:
+            options[PREFIX + name] = value
 
 
 def reason_name(reasons: type, code: int) -> str:
+    """The name of one of PETSc's codes for why an iteration stopped."""
     names = (name for name, value in vars(reasons).items() if value == code)
     return next(names, str(code))
 
 
-def _prolongation(domain: Domain) -> Any:
+def _prolongation(domain: Domain) -> PETSc.Mat:
     """Linear interpolation from the vertices to all nodes."""
     parents = np.sort(domain.parents, axis=1)
     is_edge = parents[:, 0] != parents[:, 1]
@@ -54,10 +58,11 @@ def _prolongation(domain: Domain) -> Any:
     return PETSc.Mat().createAIJ(sizes, csr=(start, columns, values), comm=domain.comm)
 
 
-def multigrid_cg(matrix: Any, domain: Domain) -> Any:
-    apply_defaults(_DEFAULTS)
+def multigrid_cg(matrix: PETSc.Mat, domain: Domain) -> PETSc.KSP:
+    """A solver for a P2 matrix, as the user's PETSc options modify it."""
+    apply_defaults(_DEFAULT_OPTIONS)
     solver = PETSc.KSP().create(domain.comm)
-    solver.setOptionsPrefix("rspbe_")
+    solver.setOptionsPrefix(PREFIX)
     solver.setOperators(matrix)
     preconditioner = solver.getPC()
     preconditioner.setType("mg")
@@ -71,7 +76,7 @@ def multigrid_cg(matrix: Any, domain: Domain) -> Any:
     return solver
 
 
-def solve(solver: Any, right: Any, solution: Any, energy_error: float) -> int:
+def solve(solver: PETSc.KSP, right: PETSc.Vec, solution: PETSc.Vec, energy_error: float) -> int:
     """Iterate from `solution` until its error in energy is about `energy_error`."""
     solver.setTolerances(rtol=1e-13, atol=np.sqrt(energy_error) + 1e-150)
     solver.setInitialGuessNonzero(solver.getType() != "preonly" and solution.norm() > 0)

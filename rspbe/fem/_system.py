@@ -1,69 +1,70 @@
 """The matrix of the regularised equation and its preconditioner, kept between solves."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
-from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import stage
-from rspbe.fem._domain import Domain
-from rspbe.fem._faces import Faces
+from rspbe.fem import _assembly, _compat, forms
 from rspbe.fem._ions import IonRegion
 from rspbe.fem._multigrid import multigrid_cg
-from rspbe.fem._pattern import empty_matrix
-from rspbe.fem.forms import stiffness_form
-from rspbe.geometry.surface import AccessibleSurface
+from rspbe.fem.domain import Domain
+from rspbe.fem.faces import Faces
+from rspbe.geometry.mesh import MOLECULE, SOLVENT
+from rspbe.model import Model
+from rspbe.molecule import Molecule
+
+_BOUNDARY_DEGREE = 4
 
 
-def outer_centre(boundary: Faces) -> np.ndarray:
-    """The centroid of the outer boundary. Collective."""
-    moments = boundary.weights @ np.column_stack([boundary.points, np.ones(len(boundary.points))])
-    total = Team(boundary.comm).sum(moments)
-    return total[:3] / total[3]
+def outer_boundary(domain: Domain) -> Faces:
+    return Faces(domain.space, domain.nodes, domain.boundary, _BOUNDARY_DEGREE)
 
 
-def robin_coefficient(boundary: Faces, centre: np.ndarray, kappa: float) -> np.ndarray:
-    """−∂ₙu/u for u = exp(−κr)/r about the centre: it stands in for the infinite solvent."""
-    offsets = boundary.points - centre
-    r = np.linalg.norm(offsets, axis=1)
-    return (kappa + 1 / r) * np.maximum(np.einsum("ij,ij->i", offsets, boundary.normals), 0) / r
+def permittivities(model: Model) -> dict[int, float]:
+    """By region tag."""
+    return {MOLECULE: model.eps_in, SOLVENT: model.eps_out}
 
 
-def stiffness_matrix(domain: Domain, eps_in: float, eps_out: float) -> PETSc.Mat:
-    """∫ ε ∇u·∇v, still open for additions. Collective."""
-    matrix = empty_matrix(domain)
-    dolfinx.fem.petsc.assemble_matrix(matrix, stiffness_form(domain, eps_in, eps_out))
+def dielectric_matrix(domain: Domain, eps: Mapping[int, float]) -> PETSc.Mat:
+    """∫ ε ∇u·∇v, still open for additions. All ranks must call it."""
+    matrix = _compat.empty_matrix(domain.space, domain.halo)
+    dolfinx.fem.petsc.assemble_matrix(matrix, _assembly.dielectric_form(domain, eps))
     return matrix
 
 
-class System:
-    """a(u, v) = ∫ ε ∇u·∇v + ∫ χ screening u v + ε_out ∮ robin u v. Collective throughout."""
+class LinearSystem:
+    """a(u, v) of `forms` for one model's permittivities. All ranks must make every call.
+
+    Attributes
+    ----------
+    matrix : PETSc.Mat
+    solution, right : PETSc.Vec
+    screening : float or ndarray
+        What the matrix holds of the ions' term now, without χ.
+    robin : ndarray
+        The same of the outer boundary's term, at its quadrature points.
+    """
 
     @stage("assembly")
-    def __init__(
-        self,
-        domain: Domain,
-        eps_in: float,
-        eps_out: float,
-        exclusion: Callable[[], AccessibleSurface] | None,
-    ) -> None:
+    def __init__(self, domain: Domain, molecule: Molecule, model: Model) -> None:
         self.domain = domain
-        self._eps_out = eps_out
-        self._exclusion = exclusion
-        self.boundary = Faces(domain.space, domain.nodes, domain.boundary, 4)
-        self.centre = outer_centre(self.boundary)
-        self.matrix = stiffness_matrix(domain, eps_in, eps_out)
+        self.boundary = outer_boundary(domain)
+        self.matrix = dielectric_matrix(domain, permittivities(model))
+        self.solution, self.right = self.matrix.createVecs()
         self.screening: np.ndarray | float = 0.0
         self.robin = np.zeros(len(self.boundary.points))
+        self._centre = self.boundary.centroid()
+        self._molecule = molecule
+        self._model = model
         self._kappa: float | None = None
-        self.solution, self.right = self.matrix.createVecs()
 
     @functools.cached_property
     def ions(self) -> IonRegion:
-        return IonRegion(self.domain, self._exclusion() if self._exclusion else None)
+        return IonRegion(self.domain, self._molecule, self._model.ion_radius)
 
     @functools.cached_property
     def solver(self) -> PETSc.KSP:
@@ -73,16 +74,20 @@ class System:
 
     @stage("assembly")
     def set_ions(self, kappa: float, screening: np.ndarray | None = None) -> None:
-        """Change the ion terms by adding the difference, so that no second matrix is kept.
+        """Change the ions' terms by adding the difference, so that no second matrix is kept.
 
         By default the screening is that of the linear equation, ε_out κ².
         """
         if kappa == self._kappa and screening is None and np.ndim(self.screening) == 0:
             return
-        wanted = self._eps_out * kappa**2 if screening is None else screening
+        eps_out = self._model.eps_out
+        wanted = eps_out * kappa**2 if screening is None else screening
         if kappa or self._kappa:
             self.ions.add_to(self.matrix, wanted - self.screening)
-        robin = self._eps_out * robin_coefficient(self.boundary, self.centre, kappa)
+
+        offsets = self.boundary.points - self._centre
+        along_normal = np.maximum(np.einsum("ij,ij->i", offsets, self.boundary.normals), 0)
+        robin = eps_out * forms.robin(kappa, np.linalg.norm(offsets, axis=1), along_normal)
         rows = self.boundary.triangles.astype(PETSc.IntType)
         if len(rows):
             blocks = self.boundary.mass_blocks(robin - self.robin)
@@ -92,10 +97,11 @@ class System:
         self.robin = robin
         self._kappa = kappa
 
-    def times(self, vector: PETSc.Vec) -> PETSc.Vec:
-        product = vector.duplicate()
-        self.matrix.mult(vector, product)
-        return product
+    def energy_functional(self) -> float:
+        """2 f(u) − a(u, u) at the present solution. It is largest at the exact one."""
+        product = self.solution.duplicate()
+        self.matrix.mult(self.solution, product)
+        return 2 * self.right.dot(self.solution) - product.dot(self.solution)
 
     def destroy(self) -> None:
         """Free PETSc's objects now: under MPI it would keep them until its next collection."""

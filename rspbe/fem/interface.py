@@ -1,31 +1,43 @@
 """The jump conditions and the weak form, for a script that brings its own DOLFINx mesh."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import ufl
 from dolfinx import fem, la
 from dolfinx import mesh as dmesh
+from ufl.core.expr import Expr
 
 from rspbe._runtime.parallel import Team
 from rspbe.errors import InputError
-from rspbe.fem._faces import Faces
-from rspbe.fem._system import outer_centre
-from rspbe.fem.forms import ION_ELEMENT
+from rspbe.fem import forms
+from rspbe.fem._ions import ion_access
+from rspbe.fem._system import permittivities
+from rspbe.fem.faces import Faces
 from rspbe.fem.jumps import jump_conditions, surface_tensor
-from rspbe.geometry.mesh import MOLECULE
-from rspbe.geometry.surface import AccessibleSurface
+from rspbe.geometry.mesh import MOLECULE, SOLVENT
 from rspbe.geometry.topology import FACES
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.tensor import KernelSum
 
-_QUADRATURE_DEGREE = 6
+_SURFACE_DEGREE = 6
+_REVERSED_TRIANGLE = [0, 2, 1, 3, 5, 4]
 
 
 class Forms(NamedTuple):
-    """a(u, v) = f(v), in UFL. Its solution is u^r on the surface and in the solvent, in kT/e."""
+    """The equation a(u, v) = f(v) in UFL.
+
+    Its solution is the potential on the surface and in the solvent, in kT/e.
+
+    Attributes
+    ----------
+    bilinear : ufl.Form
+        a(u, v).
+    linear : ufl.Form
+        f(v).
+    """
 
     bilinear: ufl.Form
     linear: ufl.Form
@@ -33,18 +45,20 @@ class Forms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class InterfaceData:
-    """What the charges impose on the molecular surface Γ. Potentials are in kT/e.
+    """What the charges impose on the molecular surface Γ. `interface_data` makes it.
 
     Attributes
     ----------
-    space
+    space : dolfinx.fem.FunctionSpace
         The P2 space of the functions and forms.
-    lifting, normal_derivative
-        The L² projections on Γ of −U and of ∂ₙU; they are 0 at all other nodes.
-    dx_molecule, dx_solvent, ds_interface, ds_boundary
-        Measures. Γ is seen from the molecule's side.
-    tensor
+    lifting, normal_derivative : dolfinx.fem.Function
+        The L² projections on Γ of −U and of ∂ₙU, where U is the charges' Coulomb potential in
+        kT/e. They are 0 at all other nodes.
+    dx_molecule, dx_solvent, ds_interface, ds_boundary : ufl.Measure
+        Γ is seen from the molecule's side.
+    tensor : KernelSum
         The RS tensor whose long range gave U.
+    model : Model
     """
 
     space: fem.FunctionSpace
@@ -61,57 +75,77 @@ class InterfaceData:
     _surface_term: float
 
     def ion_access(self) -> fem.Function:
-        """χ at quadrature points: 1 outside the ion-exclusion layer and 0 within."""
-        access = fem.Function(fem.functionspace(self.space.mesh, ION_ELEMENT))
-        access.x.array[:] = 1.0
-        if self.model.ion_radius:
-            balls = AccessibleSurface(self._molecule, self.model.ion_radius, margin=0.1)
-            points = access.function_space.tabulate_dof_coordinates()
-            access.x.array[:] = balls.depth(points) < 0
+        """Return χ, the fraction of the volume around each quadrature point that ions reach.
+
+        Returns
+        -------
+        dolfinx.fem.Function
+            It is 0 within the ion-exclusion (Stern) layer and 1 beyond it.
+        """
+        nodes = self.space.tabulate_dof_coordinates()
+        values, _ = ion_access(self.space.dofmap.list, nodes, self._molecule, self.model.ion_radius)
+        access = fem.Function(fem.functionspace(self.space.mesh, forms.ION_ELEMENT))
+        access.x.array[access.function_space.dofmap.list] = values
         return access
 
     def forms(self) -> Forms:
-        """The linearised equation, with a Robin condition in place of the infinite solvent."""
+        """Return the linearised equation, with a Robin condition in place of the infinite solvent.
+
+        Returns
+        -------
+        Forms
+            Ready for `dolfinx.fem.petsc.LinearProblem`.
+        """
         mesh = self.space.mesh
-        model = self.model
         u = ufl.TrialFunction(self.space)
         v = ufl.TestFunction(self.space)
-        eps_in, eps_out, kappa, centre = (
-            fem.Constant(mesh, value)
-            for value in (model.eps_in, model.eps_out, model.kappa, self._centre)
-        )
-        offset = ufl.SpatialCoordinate(mesh) - centre
+        eps = {tag: fem.Constant(mesh, value) for tag, value in permittivities(self.model).items()}
+        dx = {MOLECULE: self.dx_molecule, SOLVENT: self.dx_solvent}
+        kappa = fem.Constant(mesh, self.model.kappa)
+        screening = eps[SOLVENT] * kappa**2 * self.ion_access()
+
+        offset = ufl.SpatialCoordinate(mesh) - fem.Constant(mesh, self._centre)
         r = ufl.sqrt(ufl.dot(offset, offset))
-        robin = (kappa + 1 / r) * ufl.dot(offset, ufl.FacetNormal(mesh)) / r
-        stiffness = ufl.inner(ufl.grad(u), ufl.grad(v))
+        robin = forms.robin(kappa, r, ufl.dot(offset, ufl.FacetNormal(mesh)))
+
         bilinear = (
-            eps_in * stiffness * self.dx_molecule
-            + eps_out * stiffness * self.dx_solvent
-            + eps_out * kappa**2 * self.ion_access() * u * v * self.dx_solvent(metadata={})
-            + eps_out * robin * u * v * self.ds_boundary
+            forms.dielectric(u, v, eps, dx)
+            + forms.ions(u, v, screening, self.dx_solvent(metadata={}))  # χ has its own points
+            + eps[SOLVENT] * robin * u * v * self.ds_boundary
         )
         return Forms(bilinear, self._load(v))
 
-    def _load(self, v: Any) -> ufl.Form:
+    def _load(self, v: Expr) -> ufl.Form:
         eps_in = fem.Constant(self.space.mesh, self.model.eps_in)
-        lifted = ufl.inner(ufl.grad(self.lifting), ufl.grad(v)) * self.dx_molecule
-        return -eps_in * self.normal_derivative * v * self.ds_interface - eps_in * lifted
+        flux = self.normal_derivative * v * self.ds_interface
+        return -eps_in * (flux + forms.lifting(self.lifting, v, self.dx_molecule))
 
     def solvation_energy(self, solution: fem.Function) -> float:
-        """In kJ/mol, from the solution of `forms`. Collective."""
+        """Compute the solvation energy. All ranks must call it.
+
+        Parameters
+        ----------
+        solution : dolfinx.fem.Function
+            The solution of `forms`.
+
+        Returns
+        -------
+        float
+            In kJ/mol.
+        """
         model = self.model
-        slope = ufl.grad(self.lifting)
         eps_in = fem.Constant(self.space.mesh, model.eps_in)
-        form = self._load(solution) - eps_in * ufl.inner(slope, slope) * self.dx_molecule
-        total = Team(self.space.mesh.comm).sum(fem.assemble_scalar(fem.form(form)))
-        total += model.eps_in * self._surface_term
-        return model.thermal_energy / (8 * np.pi * model.vacuum_bjerrum_length) * total
+        lifted = eps_in * forms.lifting(self.lifting, self.lifting, self.dx_molecule)
+        local = fem.assemble_scalar(fem.form(self._load(solution) - lifted))
+        doubled = Team(self.space.mesh.comm).sum(local) + model.eps_in * self._surface_term
+        return model.thermal_energy / (8 * np.pi * model.vacuum_bjerrum_length) * doubled
 
 
 def _faces_by_side(mesh: dmesh.Mesh, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The faces (cell, face of it) of owned cells on Γ, and on the outer boundary."""
     mesh.topology.create_connectivity(3, 2)
     facets = mesh.topology.connectivity(3, 2).array.reshape(-1, 4)[: len(inside)]
+    # For each facet, count the solvent's and the molecule's cells that have it, on any rank.
     counts = la.vector(mesh.topology.index_map(2), 2)
     np.add.at(counts.array, 2 * facets + inside[:, None], 1)
     counts.scatter_reverse(la.InsertMode.add)
@@ -134,10 +168,33 @@ def interface_data(
     tol: float = 1e-5,
     near_band: bool = True,
 ) -> InterfaceData:
-    """Evaluate the long range of the molecule's RS tensor on Γ. Collective.
+    """Evaluate the long range of a molecule's RS tensor on the surface of your own mesh.
 
-    The mesh has flat or quadratic tetrahedra, in Å. Cells tagged `molecule_tag` are the molecule
-    and all others solvent. `tol` and `near_band` are those of `rspbe.tensor.KernelSum`.
+    All ranks of the mesh must call it.
+
+    Parameters
+    ----------
+    mesh : dolfinx.mesh.Mesh
+        Flat or quadratic tetrahedra, in Å.
+    cell_tags : dolfinx.mesh.MeshTags
+    molecule : Molecule
+    model : Model, optional
+        It must be linear, with no other reference state than `eps_in`.
+    molecule_tag : int
+        Cells with this tag are the molecule, and all others are solvent.
+    tol, near_band
+        As for `rspbe.tensor.KernelSum`.
+
+    Returns
+    -------
+    InterfaceData
+
+    Raises
+    ------
+    InputError
+        If the solvent does not enclose the molecule, or the model is not supported.
+    MeshError
+        If a charge lies outside the molecule's cells.
     """
     model = model or Model()
     team = Team(mesh.comm)
@@ -159,8 +216,8 @@ def interface_data(
         cells = space.dofmap.list[faces[:, 0]]
         triangles = np.take_along_axis(cells, FACES[faces[:, 1]], axis=1)
         mirrored = np.linalg.det(nodes[cells[:, 1:4]] - nodes[cells[:, :1]]) < 0
-        triangles[mirrored] = triangles[mirrored][:, [0, 2, 1, 3, 5, 4]]
-        return Faces(space, nodes, triangles, _QUADRATURE_DEGREE)
+        triangles[mirrored] = triangles[mirrored][:, _REVERSED_TRIANGLE]
+        return Faces(space, nodes, triangles, _SURFACE_DEGREE)
 
     surface = quadrature(interface)
     tensor = surface_tensor(molecule, surface, tol, near_band)
@@ -168,17 +225,28 @@ def interface_data(
     lifting = fem.Function(space, name="lifting")
     derivative = fem.Function(space, name="dU_dn")
     lifting.x.array[:] = jumps.lifting
-    derivative.x.array[:] = surface.solve_mass(jumps.flux_load)
+    derivative.x.array[:] = surface.project(jumps.flux_load)
 
     def measures(kind: str, degree: int, *entities: np.ndarray) -> list[ufl.Measure]:
         data = [(tag, e.astype(np.int32).ravel()) for tag, e in enumerate(entities, 1)]
         measure = ufl.Measure(kind, mesh, subdomain_data=data)
         return [measure(tag, degree=degree) for tag, _ in data]
 
-    dx = measures("dx", 2, np.flatnonzero(inside), np.flatnonzero(~inside))
-    ds = measures("ds", _QUADRATURE_DEGREE, interface, boundary)
-    centre = outer_centre(quadrature(boundary))
+    molecule_cells = np.flatnonzero(inside)
+    solvent_cells = np.flatnonzero(~inside)
+    dx_molecule, dx_solvent = measures("dx", forms.DIELECTRIC_DEGREE, molecule_cells, solvent_cells)
+    ds_interface, ds_boundary = measures("ds", _SURFACE_DEGREE, interface, boundary)
     return InterfaceData(
-        *(space, lifting, derivative, dx[0], dx[1], ds[0], ds[1]),
-        *(tensor, model, molecule, centre, jumps.surface_term),
+        space=space,
+        lifting=lifting,
+        normal_derivative=derivative,
+        dx_molecule=dx_molecule,
+        dx_solvent=dx_solvent,
+        ds_interface=ds_interface,
+        ds_boundary=ds_boundary,
+        tensor=tensor,
+        model=model,
+        _molecule=molecule,
+        _centre=quadrature(boundary).centroid(),
+        _surface_term=jumps.surface_term,
     )

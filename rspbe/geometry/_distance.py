@@ -1,7 +1,7 @@
 """Compiled loops for the exact signed distance to the solvent-excluded surface.
 
-The probe's centre can be anywhere outside the enlarged atomic spheres, so the distance is the probe radius
-less the distance to that region. Its nearest point lies on an exposed patch or an exposed arc.
+The probe's centre can be anywhere outside the enlarged atomic spheres, so the distance is the
+probe radius less the distance to that region. Its nearest point lies on an exposed patch or arc.
 """
 
 import math

@@ -3,7 +3,10 @@
 import hashlib
 import json
 import os
-from typing import Any
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from rspbe._runtime.cache import lock
 from rspbe._runtime.files import PathLike
@@ -14,7 +17,19 @@ FORMAT_NAME = "rspbe-journal"
 FORMAT_VERSION = 1
 
 
-def frame_key(molecule: Molecule, settings: Any) -> str:
+class Entry(NamedTuple):
+    """A finished frame: its JSON records, and the `checksums` of the files that it wrote."""
+
+    records: list[dict[str, Any]]
+    checksums: dict[str, int]
+
+
+def checksums(files: Sequence[str]) -> dict[str, int]:
+    """They tell whether a run with other settings has replaced a file."""
+    return {path: zlib.crc32(Path(path).read_bytes()) for path in files}
+
+
+def frame_key(molecule: Molecule, settings: object) -> str:
     """Equal keys mean equal atoms and settings, whatever the file or the frame's number."""
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     for array in (molecule.positions, molecule.charges, molecule.radii):
@@ -35,13 +50,15 @@ def _append(path: PathLike, entry: dict[str, Any]) -> None:
         raise ResourceError(f"cannot write {path}: {error.strerror}") from None
 
 
-def record_frame(path: PathLike, key: str, records: list[dict[str, Any]]) -> None:
+def record_frame(
+    path: PathLike, key: str, records: list[dict[str, Any]], files: Sequence[str] = ()
+) -> None:
     """Safe to call from several processes at once."""
-    _append(path, {"key": key, "records": records})
+    _append(path, {"key": key, "records": records, "checksums": checksums(files)})
 
 
-def open_journal(path: PathLike) -> dict[str, list[dict[str, Any]]]:
-    """The records of each finished frame by key. A missing journal is started."""
+def open_journal(path: PathLike) -> dict[str, Entry]:
+    """Each finished frame by its key. A missing journal is started."""
     if not os.path.exists(path) or not os.path.getsize(path):
         _append(path, {"format": FORMAT_NAME, "version": FORMAT_VERSION})
     finished = {}
@@ -61,7 +78,7 @@ def open_journal(path: PathLike) -> dict[str, list[dict[str, Any]]]:
         for line in file:
             try:
                 entry = json.loads(line)
-                finished[entry["key"]] = entry["records"]
+                finished[entry["key"]] = Entry(entry["records"], entry.get("checksums", {}))
             except (ValueError, KeyError, TypeError):
                 continue  # cut off by an interruption, so that frame is solved again
     return finished

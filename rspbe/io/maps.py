@@ -24,6 +24,7 @@ _WIDTH = 14  # "-1.234567e+00" and a separator
 _VALUES_PER_WRITE = 3 * 2**19
 _ATOMIC_NUMBERS = {"H": 1, "C": 6, "N": 7, "O": 8, "F": 9, "P": 15, "S": 16}
 _ION_NUMBERS = {"NA": 11, "MG": 12, "CL": 17, "K": 19, "CA": 20, "MN": 25, "FE": 26, "ZN": 30}
+_FARTHEST_START = 10  # times the size of the grid: beyond, ChimeraX discards nstart
 _POWERS = 10.0 ** np.arange(-40, 41)
 
 
@@ -122,7 +123,8 @@ def _write_mrc(path: Path, grid: Grid, values: np.ndarray, title: str) -> None:
         mrc.voxel_size = tuple(grid.spacing)
         start = grid.origin / grid.spacing
         # Readers disagree on how the two kinds of offset combine, so only one is ever set.
-        if abs(start - np.rint(start)).max() < 1e-6:
+        is_on_lattice = abs(start - np.rint(start)).max() < 1e-6
+        if is_on_lattice and (abs(start) < _FARTHEST_START * np.array(grid.shape)).all():
             mrc.nstart = tuple(np.rint(start).astype(int))
         else:
             mrc.header.origin = tuple(grid.origin)
@@ -148,7 +150,25 @@ def write_map(
     title: str = "rspbe map",
     molecule: Molecule | None = None,
 ) -> None:
-    """Write values on a grid in Å as .dx, .dx.gz, .cube (with the molecule's atoms) or .mrc."""
+    """Write values on a grid as a map for molecular viewers.
+
+    Parameters
+    ----------
+    path : path-like
+        Ending in ``.dx``, ``.dx.gz``, ``.cube`` or ``.mrc``.
+    grid : rspbe.tensor.Grid
+        In Å, with three dimensions.
+    values : array_like, of the grid's shape
+    title : str
+        One line for the file's header.
+    molecule : Molecule, optional
+        The atoms to list in a ``.cube`` file.
+
+    Raises
+    ------
+    InputError
+        If the values do not fit the grid, or the path cannot be written.
+    """
     array = finite_array(values, "values", check_grid(grid).shape)
     name = str(path).lower()
     if not name.endswith(MAP_ENDINGS):

@@ -14,7 +14,7 @@ import numpy as np
 
 from rspbe._runtime.files import PathLike, replacing
 from rspbe._runtime.text import copy_unpacked, ending, open_bytes
-from rspbe.errors import Error, InputError
+from rspbe.errors import Error, InputError, InputTypeError
 from rspbe.geometry import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh
 from rspbe.meshing import gmsh_calls
 
@@ -80,23 +80,42 @@ def write_cells(path: PathLike, nodes: np.ndarray, cells: np.ndarray, **data: An
 
     if ending(path) == ".xdmf":
         _import_h5py()
-    block = ("tetra10", cells[:, VTK_TETRAHEDRON]) if cells.shape[1] == 10 else (
-        "triangle6", cells[:, VTK_TRIANGLE]
-    )  # fmt: skip
+    if cells.shape[1] == len(VTK_TETRAHEDRON):
+        block = ("tetra10", cells[:, VTK_TETRAHEDRON])
+    else:
+        block = ("triangle6", cells[:, VTK_TRIANGLE])
+    # The HDF5 in DOLFINx's wheel has no gzip filter.
+    options = {"compression": None} if ending(path) == ".xdmf" else {}
     with replacing(path) as scratch:
-        meshio.write(scratch, meshio.Mesh(nodes, [block], **data), ending(path)[1:])
+        meshio.write(scratch, meshio.Mesh(nodes, [block], **data), ending(path)[1:], **options)
 
 
-def region_data(inside: np.ndarray) -> dict[str, list[np.ndarray]]:
-    return {"region": [np.where(inside, MOLECULE, SOLVENT).astype(np.int32)]}
+def region_data(regions: np.ndarray) -> dict[str, list[np.ndarray]]:
+    """The cells' tags, as meshio's cell_data."""
+    return {"region": [regions.astype(np.int32)]}
 
 
 def write_mesh(path: PathLike, mesh: TaggedMesh) -> None:
-    """Write .msh (gmsh 4.1), .xdmf (with its .h5) or .vtu. Tag 1 is the molecule, 2 the solvent."""
+    """Write a mesh, with tag 1 for the molecule and 2 for the solvent.
+
+    Parameters
+    ----------
+    path : path-like
+        Ending in ``.msh`` (gmsh 4.1), ``.xdmf`` (with an ``.h5`` beside it) or ``.vtu``.
+    mesh : TaggedMesh
+        In Å, as `make_mesh` gives it.
+
+    Raises
+    ------
+    InputError
+        If the extension is unknown or the path cannot be written.
+    """
+    if not isinstance(mesh, TaggedMesh):
+        raise InputTypeError(f"expected a TaggedMesh, not {type(mesh).__name__}")
     if (kind := Path(path).suffix.lower()) not in MESH_ENDINGS:
         raise InputError(f"cannot write {path}: a mesh must end in {', '.join(MESH_ENDINGS)}")
     if kind != ".msh":
-        return write_cells(path, mesh.nodes, mesh.cells, cell_data=region_data(mesh.inside))
+        return write_cells(path, mesh.nodes, mesh.cells, cell_data=region_data(mesh.regions))
     with replacing(path) as scratch:
         _write_msh(scratch, mesh)
 
@@ -165,9 +184,22 @@ def _read_xdmf(path: PathLike) -> tuple[np.ndarray, np.ndarray, Any]:
 
 
 def read_mesh(path: PathLike) -> TaggedMesh:
-    """Read flat or quadratic tetrahedra in Å from .msh, .xdmf or .vtu.
+    """Read a mesh of flat or quadratic tetrahedra in Å.
 
-    The volumes must be tagged 1 and 2, or in .msh be named "molecule" and "solvent".
+    Parameters
+    ----------
+    path : path-like
+        A ``.msh``, ``.xdmf`` or ``.vtu`` file. Its volumes must be tagged 1 (molecule) and 2
+        (solvent), or in ``.msh`` be named "molecule" and "solvent".
+
+    Returns
+    -------
+    TaggedMesh
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, lacks the tags, or is of a newer format.
     """
     if ending(path) not in MESH_ENDINGS:
         raise InputError(f"cannot read {path}: a mesh must end in {', '.join(MESH_ENDINGS)}")

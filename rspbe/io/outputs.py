@@ -2,47 +2,33 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rspbe._runtime import files
 from rspbe._runtime.arrays import finite_array
 from rspbe._runtime.files import PathLike
 from rspbe._runtime.parallel import Team
 from rspbe._runtime.progress import stage
 from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError
-from rspbe.io import fields, meshes, tables, viewers
+from rspbe.io import meshes, tables, viewers
 from rspbe.io.maps import MAP_ENDINGS, check_grid, write_map
+from rspbe.io.output_paths import SCRIPT_EXTENSIONS, check_outputs, script_companions
 from rspbe.io.pqr.files import write_pqr
 from rspbe.io.report.page import write_page
 from rspbe.io.report.picture import write_picture
+from rspbe.io.solved import Solved
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.tensor import Grid
 
-MAP_AND_SCRIPT_ENDINGS = (*MAP_ENDINGS, *viewers.SCRIPT_EXTENSIONS)
+MAP_AND_SCRIPT_ENDINGS = (*MAP_ENDINGS, *SCRIPT_EXTENSIONS)
 ENDINGS = (*MAP_AND_SCRIPT_ENDINGS, ".xdmf", ".vtu", ".csv", ".png", ".html", ".pqr")
 DEFAULT_MAP_SPACING = 0.5
 
 _MAP_MARGIN = 10.0  # Å
 _POINTS_PER_SLAB = 3_000_000
-
-
-def check_outputs(
-    paths: Sequence[PathLike], endings: Sequence[str], inputs: Sequence[PathLike]
-) -> None:
-    """Raise unless every path, and each file that goes with it, can be written."""
-    files.check_outputs(paths, endings, inputs)
-    for path in map(Path, paths):
-        if path.suffix.lower() == ".xdmf":
-            files.check_output(path.with_suffix(".h5"), inputs)
-        for companion in (
-            viewers.companions(path) if path.suffix.lower() in viewers.SCRIPT_EXTENSIONS else ()
-        ):
-            files.check_output(companion, inputs)
 
 
 def map_grid(
@@ -58,9 +44,9 @@ def map_grid(
     return check_grid(Grid(np.ceil((high - low) / max(spacing, 1e-9) - 1e-6) + 1, spacing, low))
 
 
-def potential_map(solution: Any, grid: Grid, part: str) -> np.ndarray | None:
+def potential_map(solution: Solved, grid: Grid, part: str) -> np.ndarray | None:
     """The potential on a grid, on rank 0. Collective."""
-    (x, y, z) = grid.axes
+    x, y, z = grid.axes
     plane = grid.shape[1] * grid.shape[2]
     values = np.empty(grid.shape) if solution.comm.rank == 0 else None
     for first in range(0, len(x), step := max(1, _POINTS_PER_SLAB // plane)):
@@ -75,14 +61,14 @@ def map_title(part: str, model: Model) -> str:
     return f"rspbe {part} potential in kT/e at {model.temperature:g} K"
 
 
-def write_maps(paths: Sequence[PathLike], solution: Any, grid: Grid, part: str) -> None:
+def write_maps(paths: Sequence[PathLike], solution: Solved, grid: Grid, part: str) -> None:
     values = potential_map(solution, check_grid(grid), part)
     title = map_title(part, solution.model)
 
     def write_all() -> None:
         assert values is not None
-        scripts = [path for path in paths if str(path).lower().endswith(viewers.SCRIPT_EXTENSIONS)]
-        maps = [viewers.companions(path)[0] if path in scripts else Path(path) for path in paths]
+        scripts = [path for path in paths if str(path).lower().endswith(SCRIPT_EXTENSIONS)]
+        maps = [script_companions(path)[0] if path in scripts else Path(path) for path in paths]
         for path in dict.fromkeys(maps):
             write_map(path, grid, values, title=title, molecule=solution.molecule)
         for script in scripts:
@@ -91,13 +77,13 @@ def write_maps(paths: Sequence[PathLike], solution: Any, grid: Grid, part: str) 
     Team(solution.comm).on_root(write_all)
 
 
-def _write_fields(path: PathLike, solution: Any) -> None:
+def _write_fields(path: PathLike, solution: Solved) -> None:
     on_surface = Path(path).stem.lower().endswith(".surface")
-    found = (fields.surface_fields if on_surface else fields.volume_fields)(solution)
+    found = solution.on_surface() if on_surface else solution.on_mesh()
 
     def write_all() -> None:
         assert found
-        tags = {} if on_surface else meshes.region_data(found.inside)
+        tags = {} if found.regions is None else meshes.region_data(found.regions)
         meshes.write_cells(path, found.nodes, found.cells, point_data=found.values, cell_data=tags)
 
     Team(solution.comm).on_root(write_all)
@@ -106,23 +92,44 @@ def _write_fields(path: PathLike, solution: Any) -> None:
 @stage("output")
 def write(
     path: PathLike,
-    solution: Any,
+    solution: Solved | Molecule,
     *,
     unit: str = "kJ/mol",
     part: str = "total",
     spacing: float | None = None,
     box: ArrayLike | None = None,
 ) -> None:
-    """Write a `Solution`, or a `Molecule` as .pqr. Collective for a solution.
+    """Write a solution or a molecule, in the format that the extension names.
 
-    ======================================  ====================================================
-    .dx, .dx.gz, .cube, .mrc                a map of `part` in kT/e, at `spacing` in a `box` (2, 3)
-    .xdmf, .vtu                             the mesh with its potentials
-    .surface.xdmf, .surface.vtu             the molecular surface with its potential
-    .csv, .residues.csv                     energies in `unit` by atom, or by residue
-    .png, .html                             a picture, or a page
-    .pqr                                    the atoms
-    ======================================  ====================================================
+    Under MPI, all ranks must call it for a solution. A failure leaves any old file as it was.
+
+    Parameters
+    ----------
+    path : path-like
+        - ``.dx``, ``.dx.gz``, ``.cube``, ``.mrc``: a map of the potential in kT/e;
+        - ``.pml``, ``.cxc``: a PyMOL or ChimeraX script, with its map and atoms beside it;
+        - ``.xdmf``, ``.vtu``: the mesh with its potentials;
+        - ``.surface.xdmf``, ``.surface.vtu``: the molecular surface with its potential;
+        - ``.csv``, ``.residues.csv``: energies by atom, or by residue;
+        - ``.png``, ``.html``: a picture, or a report;
+        - ``.pqr``: the atoms.
+    solution : Solution or Molecule
+        A molecule can be written as ``.pqr`` only.
+    unit : {"kJ/mol", "kcal/mol", "kT"}
+        Of the energies.
+    part : {"total", "reaction", "long-range"}
+        The potential in a map; see `Solution.potential`.
+    spacing : float, optional
+        Of a map, in Å; by default 0.5.
+    box : array_like, shape (2, 3), optional
+        A map's low and high corner in Å; by default 10 Å around the molecule.
+
+    Raises
+    ------
+    InputError
+        If the extension is unknown, or the path cannot be written or is the molecule's own file.
+    ResourceError
+        If the disk is full.
     """
     name = str(path).lower()
     if isinstance(solution, Molecule):

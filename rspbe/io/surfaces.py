@@ -1,5 +1,6 @@
 """Triangulated surfaces: MSMS and NanoShaper .vert/.face, OFF and STL."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,11 +16,18 @@ type _Row = tuple[int, list[str]]
 _STL_HEADER = 84
 _STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
+# NanoShaper appends +N for normals and +A for atoms, which follow the numbers that are read.
+_OFF_HEADER = re.compile(r"\S*OFF(\+[NA])*", re.IGNORECASE)
+
 
 def _rows(path: PathLike) -> Iterator[_Row]:
     for number, line in read_lines(path):
         if words := line.partition("#")[0].split():
             yield number, words
+
+
+# NanoShaper appends +N for normals and +A for atoms, which follow the numbers that are read.
+_OFF_HEADER = re.compile(r"\S*OFF(\+[NA])*", re.IGNORECASE)
 
 
 def _numbers(row: _Row, count: int, kind: type, path: PathLike) -> list:
@@ -36,6 +44,10 @@ def _numbers(row: _Row, count: int, kind: type, path: PathLike) -> list:
     )
 
 
+# NanoShaper appends +N for normals and +A for atoms, which follow the numbers that are read.
+_OFF_HEADER = re.compile(r"\S*OFF(\+[NA])*", re.IGNORECASE)
+
+
 def _msms_table(path: Path, kind: type) -> list[list]:
     """The first three columns, after the line of counts if there is one."""
     rows = list(_rows(path))
@@ -46,6 +58,10 @@ def _msms_table(path: Path, kind: type) -> list[list]:
                 raise InputError(f"{path} announces {words[0]} rows, but has {len(rows) - 1}")
             rows = rows[1:]
     return [_numbers(row, 3, kind, path) for row in rows]
+
+
+# NanoShaper appends +N for normals and +A for atoms, which follow the numbers that are read.
+_OFF_HEADER = re.compile(r"\S*OFF(\+[NA])*", re.IGNORECASE)
 
 
 def companions(path: PathLike) -> list[Path]:
@@ -60,12 +76,16 @@ def companions(path: PathLike) -> list[Path]:
     return [given.with_name(f"{stem}{part}{packed}") for part in (".vert", ".face")]
 
 
+# NanoShaper appends +N for normals and +A for atoms, which follow the numbers that are read.
+_OFF_HEADER = re.compile(r"\S*OFF(\+[NA])*", re.IGNORECASE)
+
+
 def _read_off(path: PathLike) -> tuple[list, list]:
     rows = list(_rows(path))
-    start = next((i for i, (_, w) in enumerate(rows[:3]) if w[0].upper().endswith("OFF")), None)
+    start = next((i for i, (_, w) in enumerate(rows[:3]) if _OFF_HEADER.fullmatch(w[0])), None)
     if start is None or len(rows) < start + 2:
         raise InputError(f"{path} does not start with OFF and the counts of vertices and faces")
-    (number, words) = rows[start]
+    number, words = rows[start]
     rows = rows[start + 1 :]
     vertices, faces = _numbers((number, words[1:]) if words[1:] else rows.pop(0), 2, int, path)
     if len(rows) != vertices + faces or min(vertices, faces) < 0:
@@ -75,6 +95,10 @@ def _read_off(path: PathLike) -> tuple[list, list]:
         _, *corners = _numbers(row, 1 + max(_numbers(row, 1, int, path)[0], 3), int, path)
         triangles += [[corners[0], *corners[i : i + 2]] for i in range(1, len(corners) - 1)]
     return [_numbers(row, 3, float, path) for row in rows[:vertices]], triangles
+
+
+# NanoShaper appends +N for normals and +A for atoms, which follow the numbers that are read.
+_OFF_HEADER = re.compile(r"\S*OFF(\+[NA])*", re.IGNORECASE)
 
 
 def _read_stl(path: PathLike) -> np.ndarray:
@@ -93,8 +117,27 @@ def _read_stl(path: PathLike) -> np.ndarray:
     return np.reshape(corners, (-1, 3))
 
 
+# NanoShaper appends +N for normals and +A for atoms, which follow the numbers that are read.
+_OFF_HEADER = re.compile(r"\S*OFF(\+[NA])*", re.IGNORECASE)
+
+
 def read_surface(path: PathLike) -> TriangleSurface:
-    """Read a closed surface in Å: either file of a .vert/.face pair, an .off or an .stl."""
+    """Read a closed, triangulated molecular surface in Å.
+
+    Parameters
+    ----------
+    path : path-like
+        Either file of a ``.vert`` and ``.face`` pair, an ``.off`` or an ``.stl`` file.
+
+    Returns
+    -------
+    TriangleSurface
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or the surface is not closed.
+    """
     files = companions(path)
     if len(files) == 2:
         vertices = _msms_table(files[0], float)

@@ -12,6 +12,7 @@ from rspbe._runtime import limits
 from rspbe._runtime.files import PathLike, replacing
 from rspbe._runtime.text import NUMBER, display_name, read_lines
 from rspbe.errors import InputError
+from rspbe.io.solved import Solved
 from rspbe.molecule import Molecule
 
 
@@ -47,7 +48,7 @@ def first_atoms(molecule: Molecule) -> np.ndarray:
     return np.unique(molecule.labels.residue_index(), return_index=True)[1]
 
 
-def energy_table(solution: Any, unit: str, by_residue: bool) -> tuple[list[str], list[Any]]:
+def energy_table(solution: Solved, unit: str, by_residue: bool) -> tuple[list[str], list[Any]]:
     """Each column of energies sums to the solvation energy. Collective."""
     molecule = solution.molecule
     size = units.energy_unit(unit, solution.model.temperature)

@@ -5,10 +5,9 @@ from pathlib import Path
 
 from rspbe._runtime.files import PathLike, replacing
 from rspbe.errors import InputError
+from rspbe.io.output_paths import script_companions
 from rspbe.io.report.picture import COLOUR_LIMIT
 from rspbe.molecule import Molecule
-
-SCRIPT_EXTENSIONS = (".pml", ".cxc")
 
 _PYMOL = """\
 # The potential in kT/e on the molecular surface, written by rspbe. Open it with: pymol {script}
@@ -42,11 +41,6 @@ view
 """
 
 
-def companions(script: PathLike) -> tuple[Path, Path]:
-    """The map and the atoms that a script opens: x.dx and x.atoms.pdb for x.pml."""
-    return Path(script).with_suffix(".dx"), Path(script).with_suffix(".atoms.pdb")
-
-
 def _pdb_records(molecule: Molecule) -> Iterator[str]:
     from rspbe.structure import elements
 
@@ -68,8 +62,8 @@ def _pdb_records(molecule: Molecule) -> Iterator[str]:
 
 
 def write_script(path: PathLike, molecule: Molecule) -> None:
-    """Write a .pml or .cxc script and its atoms. The caller writes its map; see `companions`."""
-    map_path, atoms_path = companions(path)
+    """Write a .pml or .cxc script and its atoms. The caller writes its map."""
+    map_path, atoms_path = script_companions(path)
     name = Path(path).name
     if not name.isprintable() or '"' in name or ";" in name:
         raise InputError(f"cannot write {path}: a viewer could not read that name in a script")

@@ -256,7 +256,7 @@ def repair(
     is_inside: Callable[[np.ndarray], np.ndarray],
     keep_interface: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The repaired cells and which are inside. The last `points` split `edges`; some points move."""
+    """The repaired cells and which are inside. The last `points` split `edges`; some move."""
     capacity = 2 * len(cells) + 2 * _MAX_RING * len(edges) + 1000
     mesh = _EditableMesh(
         points,

@@ -43,17 +43,12 @@ class Mesher:
     def __init__(
         self, molecule: Molecule, model: Model, team: Team, domain: OuterDomain | None = None
     ) -> None:
-        self._team = team
+        self.team = team
         self._fill_cavities = model.cavities == "fill"
         with stage("surface"):
             reach = max(_SHORTEST_REACH, float(molecule.radii.mean()) / 4)
             self.surface = MeshableSurface(molecule, model.probe, reach, team.comm)
             self.require_inside(molecule)
-            self.least_depth = -float(
-                self.surface.distances(molecule.positions.copy())[molecule.charges != 0].max(
-                    initial=-self.surface.reach
-                )
-            )  # TEMP
             self.domain = domain or OuterDomain.around(molecule, model)
             self._spacing = SurfaceSpacing(molecule, self.domain)
             self._cubes = crossed_cubes(self.surface, self._spacing, team)
@@ -64,7 +59,7 @@ class Mesher:
 
     def build(self, size_field: SizeField) -> TaggedMesh | None:
         """Make a mesh. Rank 0 gets it, and the others None."""
-        team = self._team
+        team = self.team
         with stage("sampling"):
             sample = sample_surface(self._cubes, self.surface, self._spacing, size_field, team)
             if len(sample.points) < _FEWEST_SURFACE_POINTS:
@@ -96,12 +91,12 @@ class Mesher:
             return candidates(centres, cubes.edge, self.surface, self._spacing, size_field)
 
         is_unresolved = self.surface.probe < size_field.at(cubes.centres)
-        points, normals, spacing, areas = self._team.map_rows(sample, cubes.centres[is_unresolved])
+        points, normals, spacing, areas = self.team.map_rows(sample, cubes.centres[is_unresolved])
         return points + _CREVICE_HEIGHT * spacing[:, None] * normals, areas * spacing
 
     def require_inside(self, molecule: Molecule) -> None:
         """Raise `InputError` unless every charge lies within the surface."""
-        distance = self._team.map_rows(self.surface.distances, molecule.positions.copy())
+        distance = self.team.map_rows(self.surface.distances, molecule.positions.copy())
         outside = np.flatnonzero((molecule.charges != 0) & (distance > -_SHALLOWEST_CHARGE))
         if len(outside):
             raise _exposed_charge_error(molecule, outside, distance)

@@ -35,6 +35,13 @@ class InterpolationMatrix(LinearOperator):
     `near` is the sparse matrix of the terms that end within a cell and a half, and each T is the
     Toeplitz matrix of one of the `long` terms. `indices` (N, d) picks a subset of the nodes; the
     default is all, with the last axis fastest. Entries err by `tol` times the largest.
+
+    Parameters
+    ----------
+    kernel : GaussianSum
+    grid : Grid
+    indices : array_like of int, shape (N, d), optional
+    tol : float
     """
 
     def __init__(

@@ -87,9 +87,19 @@ class _PairPotential(ABC):
         return KernelSum(kernel, self._centres, self._weights, tol, box=box, expected_points=points)
 
     def evaluate(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The potential (M,) in e/Å and its gradient (M, 3) at any points (M, 3).
+        """Evaluate the potential and its gradient. At a charge, its own infinite term is left out.
 
-        At a charge, that charge's own infinite term is left out.
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            In Å.
+
+        Returns
+        -------
+        potential : ndarray, shape (M,)
+            In e/Å.
+        gradient : ndarray, shape (M, 3)
+            In e/Å².
         """
         points = finite_array(points, "points", (None, 3))
         if not self._wider.covers(points).all():
@@ -99,11 +109,33 @@ class _PairPotential(ABC):
         return self._wider.evaluate(points, omit_self=True)
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """The potential (M,) in e/Å at points (M, 3)."""
+        """Evaluate the potential.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            In Å.
+
+        Returns
+        -------
+        ndarray, shape (M,)
+            In e/Å.
+        """
         return self.evaluate(points)[0]
 
     def gradient(self, points: ArrayLike) -> np.ndarray:
-        """Its gradient (M, 3) in e/Å²."""
+        """Evaluate the gradient of the potential.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            In Å.
+
+        Returns
+        -------
+        ndarray, shape (M, 3)
+            In e/Å².
+        """
         return self.evaluate(points)[1]
 
     def _verified(self, error: Callable[..., float], name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -179,6 +211,18 @@ class _PairPotential(ABC):
         """The change of E_N if one charge moves, at O(1) cost within the charges' box.
 
         Its error is `tol` times that charge's own energy in the others' potential.
+
+        Parameters
+        ----------
+        index : int
+            Which charge moves.
+        position : array_like, shape (3,)
+            Where it goes, in Å.
+
+        Returns
+        -------
+        float
+            In e²/Å.
         """
         if index not in range(len(self.positions)):
             raise InputError(f"index must lie in 0 to {len(self.positions) - 1}, not {index}")
@@ -205,6 +249,18 @@ class _PairPotential(ABC):
         """The potential on a grid that holds the charges; the options are those of `rs_tensor`.
 
         Within a hundredth of a cell of a charge, it levels off at a finite value.
+
+        Parameters
+        ----------
+        grid : Grid
+            In Å.
+        **options
+            Passed to `rspbe.tensor.rs_tensor`.
+
+        Returns
+        -------
+        RangeSeparated
+            In e/Å.
         """
         span = float(np.linalg.norm(np.ptp(grid.bounds, axis=0)))
         kernel = self._kernel(grid.spacing.min() / 100, span, self.tol / 3)
@@ -212,9 +268,30 @@ class _PairPotential(ABC):
 
 
 class CoulombPotential(_PairPotential):
-    """Σ z/r in e/Å, of charges (N,) in e at positions (N, 3) in Å, as an RS tensor.
+    """The potential Σ z/r of point charges in e/Å, as a range-separated tensor.
 
-    `rspbe.units.COULOMB` turns its energies into kJ/mol.
+    Parameters
+    ----------
+    positions : array_like, shape (N, 3)
+        In Å.
+    charges : array_like, shape (N,)
+        In e.
+    tol : float
+        The relative error of potentials, energies and forces.
+
+    Raises
+    ------
+    InputError
+        If the arrays are not finite or their shapes differ.
+    ToleranceError
+        If `tol` is too small to be reached.
+
+    Examples
+    --------
+    >>> import rspbe
+    >>> pair = rspbe.CoulombPotential([[0, 0, 0], [4, 0, 0]], [1, -1])
+    >>> round(rspbe.units.COULOMB * pair.energy(), 1)  # from e²/Å to kJ/mol
+    -347.3
     """
 
     kappa = 0.0
@@ -224,7 +301,26 @@ class CoulombPotential(_PairPotential):
 
 
 class YukawaPotential(_PairPotential):
-    """Σ z exp(−κr)/r in e/Å, with `kappa` in 1/Å. It has the methods of `CoulombPotential`."""
+    """The screened potential Σ z exp(−κr)/r in e/Å, with the methods of `CoulombPotential`.
+
+    Parameters
+    ----------
+    positions : array_like, shape (N, 3)
+        In Å.
+    charges : array_like, shape (N,)
+        In e.
+    kappa : float
+        The inverse Debye length in 1/Å.
+    tol : float
+        The relative error of potentials, energies and forces.
+
+    Raises
+    ------
+    InputError
+        If the arrays are not finite or their shapes differ.
+    ToleranceError
+        If `tol` is too small to be reached.
+    """
 
     def __init__(
         self, positions: ArrayLike, charges: ArrayLike, kappa: float, tol: float = 1e-6

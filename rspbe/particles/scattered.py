@@ -28,9 +28,18 @@ def _in_space(points: np.ndarray) -> np.ndarray:
 
 
 class Interpolant:
-    """P(x) = Σ c_j p(|x − x_j|) in the box of a grid, held as an RS tensor.
+    """P(x) = Σ c_j p(|x − x_j|), held as an RS tensor. Up to d = 3, a value costs O(1).
 
-    `centres` has shape (N, d) and `coefficients` (N,). Up to d = 3, a value costs O(1).
+    Parameters
+    ----------
+    kernel : GaussianSum
+        The radial function p.
+    centres : array_like, shape (N, d)
+    coefficients : array_like, shape (N,)
+    grid : Grid
+        P can be evaluated within its box.
+    tol : float
+        The relative error of the values.
     """
 
     def __init__(
@@ -65,12 +74,30 @@ class Interpolant:
         return KernelSum(self.kernel, centres, self.coefficients, tol, box=box)
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """P (M,) at points (M, d)."""
+        """Evaluate P.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, d)
+
+        Returns
+        -------
+        ndarray, shape (M,)
+        """
         points = finite_array(points, "points", (None, self.grid.ndim))
         return self._sum(_in_space(points)) if self.grid.ndim <= 3 else self.tensor(points)
 
     def gradient(self, points: ArrayLike) -> np.ndarray:
-        """∇P (M, d) at points (M, d)."""
+        """Evaluate ∇P.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, d)
+
+        Returns
+        -------
+        ndarray, shape (M, d)
+        """
         points = finite_array(points, "points", (None, self.grid.ndim))
         if self.grid.ndim > 3:
             return self.tensor.gradient(points)
@@ -125,10 +152,28 @@ def _matrix(kernel: GaussianSum, points: np.ndarray, grid: Grid, tol: float) -> 
 def fit(
     kernel: GaussianSum, points: ArrayLike, values: ArrayLike, grid: Grid, tol: float = 1e-8
 ) -> Interpolant:
-    """The interpolant of values (N,) at points (N, d) in a grid's box, by preconditioned GMRES.
+    """Interpolate scattered values with radial functions, by preconditioned GMRES.
 
-    `tol` bounds the relative residual. Points on nodes use `InterpolationMatrix`; others, up to
-    d = 3, use a `KernelSum` for each product. The kernel must be valid from r = 0.
+    Parameters
+    ----------
+    kernel : GaussianSum
+        It must be valid from r = 0.
+    points : array_like, shape (N, d)
+        Within the grid's box. Points on nodes use `InterpolationMatrix`; others, up to d = 3, use a
+        `KernelSum` for each product.
+    values : array_like, shape (N,)
+    grid : Grid
+    tol : float
+        The largest relative residual.
+
+    Returns
+    -------
+    Interpolant
+
+    Raises
+    ------
+    ConvergenceError
+        If the iteration does not reach `tol`.
     """
     points = finite_array(points, "points", (None, grid.ndim))
     values = finite_array(values, "values", (len(points),))

@@ -72,7 +72,17 @@ class Tensor(ABC):
 
     @abstractmethod
     def derivative(self, axis: int) -> Tensor:
-        """Central differences along an axis, as `numpy.gradient` takes them."""
+        """Central differences along an axis, as `numpy.gradient` takes them.
+
+        Parameters
+        ----------
+        axis : int
+
+        Returns
+        -------
+        Tensor
+            On the same grid, per unit of its length.
+        """
 
     @abstractmethod
     def _sample(self, stencils: Sequence[Stencil]) -> np.ndarray:
@@ -114,7 +124,16 @@ class Tensor(ABC):
         return axis
 
     def entries(self, indices: ArrayLike) -> np.ndarray:
-        """The entries (M,) at indices (M, d)."""
+        """Pick single entries.
+
+        Parameters
+        ----------
+        indices : array_like of int, shape (M, d)
+
+        Returns
+        -------
+        ndarray, shape (M,)
+        """
         index = self.grid._checked(indices)
         return self._sample([Stencil(column, np.ones((len(index), 1))) for column in index.T])
 
@@ -125,11 +144,31 @@ class Tensor(ABC):
         )
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """Values (M,) at points (M, d) in the grid's box, by interpolation of degree 7."""
+        """Evaluate between the nodes, by interpolation of degree 7.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, d)
+            Within the grid's box.
+
+        Returns
+        -------
+        ndarray, shape (M,)
+        """
         return self._interpolate(points, None)
 
     def gradient(self, points: ArrayLike) -> np.ndarray:
-        """The gradient (M, d) of that interpolant at points (M, d)."""
+        """Evaluate the gradient of the interpolant that a call evaluates.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, d)
+            Within the grid's box.
+
+        Returns
+        -------
+        ndarray, shape (M, d)
+        """
         slopes = [self._interpolate(points, axis) for axis in range(self.ndim)]
         return np.stack(slopes, axis=1) / self.grid.spacing
 
@@ -176,7 +215,18 @@ class Tensor(ABC):
         return self * -1
 
     def dot(self, other: Tensor) -> float:
-        """The Euclidean scalar product with a tensor of any format on the same grid."""
+        """Return the Euclidean scalar product.
+
+        Parameters
+        ----------
+        other : Tensor
+            Of any format.
+
+        Raises
+        ------
+        InputError
+            If the grids differ.
+        """
         first, second = self._ordered(other)
         return float(first._dot(second))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -21,11 +22,30 @@ def khatri_rao(factors: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray
     return product
 
 
+@functools.singledispatch
+def recompressed(tensor: LowRank, tol: float) -> Canonical:
+    """Canonical terms are reduced by way of the Tucker format, so `reduction` registers this."""
+    raise NotImplementedError
+
+
 class Canonical(LowRank):
     r""":math:`\sum_k w_k u_k^{(1)} \otimes \dots \otimes u_k^{(d)}`.
 
-    `weights` has shape (R,) and `factors` are d matrices (n_l, R). Norms come from scalar
-    products, so that of a difference is good to 1e-8 of its operands' only.
+    A sum of R separable terms. Norms come from scalar products, so the norm of a difference is
+    good only to 1e-8 of the operands' norms.
+
+    Parameters
+    ----------
+    weights : array_like, shape (R,)
+    factors : sequence of d array_like, shape (n_l, R)
+    grid : Grid, optional
+        The coordinates of the nodes; by default their indices.
+
+    Examples
+    --------
+    >>> from rspbe.tensor import Canonical
+    >>> Canonical([2.0], [[[1], [2]], [[3], [4]]]).full().tolist()
+    [[6.0, 8.0], [12.0, 16.0]]
     """
 
     _level = 0
@@ -57,13 +77,7 @@ class Canonical(LowRank):
         return Canonical(self.weights * np.prod(norms, axis=0), factors, self.grid)
 
     def round(self, tol: float) -> Canonical:
-        from rspbe.tensor.reduction import (  # built on this format
-            canonical_to_tucker,
-            tucker_to_canonical,
-        )
-
-        half = checked_tolerance(tol) / 2
-        rounded = tucker_to_canonical(canonical_to_tucker(self, half), half)
+        rounded = recompressed(self, checked_tolerance(tol))
         return rounded if rounded.rank < self.rank else self
 
     def _sides(self) -> Sequence[np.ndarray]:

@@ -40,6 +40,12 @@ def _rows(sides: Sequence[np.ndarray], box: np.ndarray) -> list[np.ndarray]:
     return [side[low:high] for side, low, high in zip(sides, *box, strict=True)]
 
 
+@functools.singledispatch
+def with_long_range(long: LowRank, short: Cumulated) -> Tensor:
+    """Their sum is a range-separated tensor, so the module of that format registers this."""
+    raise NotImplementedError
+
+
 class Cumulated(Tensor):
     """Σ_ν c_ν U_ν, where U_ν is a canonical tensor that vanishes outside a window."""
 
@@ -126,9 +132,7 @@ class Cumulated(Tensor):
 
     def _plus(self, other: Cumulated | LowRank) -> Tensor:
         if isinstance(other, LowRank):
-            from rspbe.tensor.range_separated import range_separated  # built on this format
-
-            return range_separated(other, self)
+            return with_long_range(other, self)
         terms = [tensor._local(i) for tensor in (self, other) for i in range(len(tensor.weights))]
         corners = np.concatenate([self._windows[:, 0], other._windows[:, 0]])
         return _from_corners(terms, corners, np.append(self.weights, other.weights), self.grid)
@@ -239,6 +243,16 @@ class CumulatedGaussians(Cumulated):
     `centres` are coordinates (N, d), and a window holds the nodes within `radius` along each
     axis. The factors are made when they are needed. Values off the grid come from the Gaussians
     themselves, within `radius` of a centre, so they need no fine grid.
+
+    Parameters
+    ----------
+    kernel : GaussianSum
+        The short-range kernel p.
+    centres : array_like, shape (N, d)
+    weights : array_like, shape (N,)
+    grid : Grid
+    radius : float
+        The half-width of a window, in the unit of the grid.
     """
 
     def __init__(

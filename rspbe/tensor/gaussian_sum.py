@@ -64,21 +64,45 @@ class GaussianSum:
         )
 
     def terms(self, r: ArrayLike) -> np.ndarray:
-        """The unweighted Gaussians at distances (...), shape (..., R)."""
+        """The unweighted Gaussians at distances (...), shape (..., R).
+
+        Parameters
+        ----------
+        r : array_like
+            Distances, of any shape.
+        """
         exponent = np.multiply.outer(np.asarray(r, dtype=float), self.scales) ** 2
         # Subnormal numbers would slow every later product a hundredfold.
         return np.where(exponent > 150, 0.0, np.exp(-np.minimum(exponent, 150)))
 
     def __call__(self, r: ArrayLike) -> np.ndarray:
-        """p(r), in the shape of r."""
+        """p(r), in the shape of r.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances, of any shape.
+        """
         return self.terms(r) @ self.weights
 
     def derivative(self, r: ArrayLike) -> np.ndarray:
-        """p′(r), in the shape of r."""
+        """p′(r), in the shape of r.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances, of any shape.
+        """
         return -2 * np.asarray(r) * (self.terms(r) @ (self.weights * self.scales**2))
 
     def support(self, delta: float) -> float:
-        """The distance beyond which every term is below `delta` in size."""
+        """Return the distance beyond which every term is negligible.
+
+        Parameters
+        ----------
+        delta : float
+            The size below which a term is negligible.
+        """
         large = abs(self.weights) > positive(delta, "delta")
         with np.errstate(divide="ignore"):
             reach = np.sqrt(np.log(abs(self.weights[large]) / delta)) / self.scales[large]
@@ -90,6 +114,19 @@ class GaussianSum:
         A term is short-range if it and all narrower ones pass the criterion:
         (A) :math:`|w| e^{-t^2\sigma^2} \le \delta`, or
         (B) :math:`|w| \int_{|x| > \sigma} e^{-t^2 |x|^2} dx \le \delta` in three dimensions.
+
+        Parameters
+        ----------
+        sigma : float
+            The distance at which the short range is to end.
+        delta : float
+            The size below which a term is negligible.
+        criterion : {"A", "B"}
+            Whether `delta` bounds the value or the integral.
+
+        Returns
+        -------
+        int
         """
         size = self.terms(positive(sigma, "sigma"))
         if criterion == "B":
@@ -104,12 +141,38 @@ class GaussianSum:
     def split(
         self, sigma: float | Sequence[float], delta: float, criterion: str = "A"
     ) -> tuple[GaussianSum, ...]:
-        """(long, short) by `long_rank`. Several distances give more ranges, the longest first."""
+        """Divide the terms into ranges, as `long_rank` says.
+
+        Parameters
+        ----------
+        sigma : float or sequence of float
+            The distances at which the shorter ranges end.
+        delta : float
+            The size below which a term is negligible.
+        criterion : {"A", "B"}
+            Whether `delta` bounds the value or the integral.
+
+        Returns
+        -------
+        tuple of GaussianSum
+            The longest range first.
+        """
         distances = sorted(np.atleast_1d(sigma), reverse=True)
         return self.split_at(*(self.long_rank(s, delta, criterion) for s in distances))
 
     def split_at(self, *long_ranks: int) -> tuple[GaussianSum, ...]:
-        """(the first R_l terms, the rest). Several ranks give more ranges."""
+        """Divide the terms into ranges by their count.
+
+        Parameters
+        ----------
+        *long_ranks : int
+            The number of terms before each cut.
+
+        Returns
+        -------
+        tuple of GaussianSum
+            The longest range first.
+        """
         cuts = [0, *long_ranks, self.rank]
         if cuts != sorted(cuts):
             raise InputError(f"ranks {long_ranks} must increase and lie in 0 to {self.rank}")

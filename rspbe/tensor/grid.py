@@ -17,9 +17,13 @@ _SLACK = 1e-6  # of a cell: rounding in the user's coordinates
 
 @dataclass(frozen=True, eq=False, init=False)
 class Grid:
-    """The nodes origin + i × spacing, 0 ≤ i < shape. Each is the centre of a cell.
+    """The nodes origin + i × spacing, for 0 ≤ i < shape. Each is the centre of a cell.
 
-    `origin` and `spacing` have shape (d,); a number given for either stands for all axes.
+    Parameters
+    ----------
+    shape : array_like of int, shape (d,)
+    spacing, origin : float or array_like, shape (d,)
+        In any one unit of length. A single number stands for all axes.
     """
 
     shape: tuple[int, ...]
@@ -38,13 +42,31 @@ class Grid:
 
     @classmethod
     def cube(cls, half_width: float, n: int, ndim: int = 3, centre: ArrayLike = 0.0) -> Grid:
-        """The centres of the nᵈ cells of the box centre + [−b, b]ᵈ, b = `half_width`."""
+        """Return the centres of the cells of a cube.
+
+        Parameters
+        ----------
+        half_width : float
+            Half the length of an edge.
+        n : int
+            The number of cells along an edge.
+        ndim : int
+        centre : float or array_like, shape (d,)
+        """
         spacing = 2 * positive(half_width, "half_width") / positive(n, "n")
         return cls((n,) * ndim, spacing, np.asarray(centre) - half_width + spacing / 2)
 
     @classmethod
     def covering(cls, points: ArrayLike, spacing: float, margin: float = 0.0) -> Grid:
-        """The smallest grid around points (N, d) and a margin, with nodes at multiples of h."""
+        """Return the smallest grid around some points, with nodes at multiples of the spacing.
+
+        Parameters
+        ----------
+        points : array_like, shape (N, d)
+        spacing : float
+        margin : float
+            The least distance from a point to a face of the grid.
+        """
         points = finite_array(points, "points", (None, None))
         spacing = positive(spacing, "spacing")
         first = np.floor((points.min(axis=0) - margin) / spacing + _SLACK)
@@ -85,13 +107,33 @@ class Grid:
         return [first + step * np.arange(count) for first, step, count in axes]
 
     def points(self, indices: ArrayLike | None = None) -> np.ndarray:
-        """The coordinates (M, d) of the nodes (M, d); by default of all, the last axis fastest."""
+        """Return the coordinates of nodes.
+
+        Parameters
+        ----------
+        indices : array_like of int, shape (M, d), optional
+            By default all nodes, with the last axis fastest.
+
+        Returns
+        -------
+        ndarray, shape (M, d)
+        """
         if indices is None:
             return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, self.ndim)
         return self.origin + self.spacing * self._checked(indices)
 
     def nearest(self, points: ArrayLike) -> np.ndarray:
-        """The indices (M, d) of the nodes nearest to points (M, d) in the box."""
+        """Find the nearest node to each point.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, d)
+            Within the grid's box.
+
+        Returns
+        -------
+        ndarray of int, shape (M, d)
+        """
         return np.clip(np.rint(self._fractional(points)), 0, np.array(self.shape) - 1).astype(int)
 
     def doubled(self) -> Grid:

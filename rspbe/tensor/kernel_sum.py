@@ -81,15 +81,6 @@ class KernelSum:
         size = float(abs(self.kernel(positive(sigma, "sigma"))))
         return self.kernel.long_rank(sigma, max(self.tol * size / 100, 1e-300))
 
-    def _split_at(self, sigma: float) -> bool:
-        """Move the split to `sigma`, unless a far band holds terms that would be short-range."""
-        rank = self._rank_beyond(sigma)
-        if rank < self._bands.last_cut:
-            return False
-        self.sigma = sigma
-        self.long_rank = rank
-        return True
-
     @property
     def tucker_ranks(self) -> tuple[int, ...]:
         """The ranks of the far band."""
@@ -119,16 +110,41 @@ class KernelSum:
         return np.argsort(keys.astype(np.uint16) @ np.array([64, 1], np.uint16), kind="stable")
 
     def covers(self, points: ArrayLike) -> np.ndarray:
-        """Which of the points (M, 3) lie in the box."""
+        """Tell which points lie in the box.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+
+        Returns
+        -------
+        ndarray of bool, shape (M,)
+        """
         return inside(self.box, finite_array(points, "points", (None, 3)))
 
     def evaluate(
         self, points: ArrayLike, *, long_range: bool = False, omit_self: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Values (M,) and gradients (M, 3) at points (M, 3) in the box.
+        """Evaluate the sum and its gradient.
 
-        `long_range` leaves out the short range. `omit_self` leaves out a centre's own term at
-        points closer to it than the kernel's r_min.
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            Within the box.
+        long_range : bool
+            Leave out the short range.
+        omit_self : bool
+            Leave out a centre's own term at points closer to it than the kernel's `r_min`.
+
+        Returns
+        -------
+        values : ndarray, shape (M,)
+        gradients : ndarray, shape (M, 3)
+
+        Raises
+        ------
+        InputError
+            If a point lies outside the box.
         """
         points = finite_array(points, "points", (None, 3))
         if not (covered := inside(self.box, points)).all():
@@ -140,9 +156,29 @@ class KernelSum:
         return result[:, 0], result[:, 1:]
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """P at points (M, 3), shape (M,)."""
+        """Evaluate the sum.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            Within the box.
+
+        Returns
+        -------
+        ndarray, shape (M,)
+        """
         return self.evaluate(points)[0]
 
     def gradient(self, points: ArrayLike) -> np.ndarray:
-        """∇P at points (M, 3), shape (M, 3)."""
+        """Evaluate the gradient of the sum.
+
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            Within the box.
+
+        Returns
+        -------
+        ndarray, shape (M, 3)
+        """
         return self.evaluate(points)[1]

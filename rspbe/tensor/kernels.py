@@ -92,19 +92,80 @@ def _power_density(nu: float) -> _Function:
 
 
 def power(nu: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
-    """r^ν. The error is relative for ν < 0, and relative to r_max^ν otherwise."""
+    """r^ν. The error is relative for ν < 0, and relative to r_max^ν otherwise.
+
+    Parameters
+    ----------
+    nu : float
+        The exponent.
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     nu = number(nu, "nu", -100, 100)
     envelope = (lambda r: r**nu) if nu < 0 else None
     return _approximate(lambda r: r**nu, _power_density(nu), r_min, r_max, tol, envelope)
 
 
 def newton(r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
-    """1/r, with relative error `tol`."""
+    """1/r, with relative error `tol`.
+
+    Parameters
+    ----------
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+
+    Examples
+    --------
+    >>> from rspbe.tensor import kernels
+    >>> round(float(kernels.newton(0.1, 100, tol=1e-8)(4.0)), 7)
+    0.25
+    """
     return power(-1, r_min, r_max, tol)
 
 
 def yukawa(kappa: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
-    """exp(−κr)/r, with error `tol`/r."""
+    """exp(−κr)/r, with error `tol`/r.
+
+    Parameters
+    ----------
+    kappa : float
+        The inverse screening length.
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     kappa = number(kappa, "kappa", 0)
     return _approximate(
         lambda r: np.exp(-kappa * r) / r,
@@ -123,14 +184,52 @@ def _matern_density(nu: float, rate: float) -> _Function:
 
 
 def slater(decay: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
-    """exp(−λr) with λ = `decay`, with absolute error `tol`."""
+    """exp(−λr) with λ = `decay`, with absolute error `tol`.
+
+    Parameters
+    ----------
+    decay : float
+        An inverse length.
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     decay = positive(decay, "decay")
     density = _matern_density(0.5, decay)
     return _approximate(lambda r: np.exp(-decay * r), density, r_min, r_max, tol, np.ones_like)
 
 
 def matern(nu: float, length: float, r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
-    """2^(1−ν)/Γ(ν) x^ν K_ν(x) with x = √(2ν) r/`length`, with absolute error `tol`."""
+    """2^(1−ν)/Γ(ν) x^ν K_ν(x) with x = √(2ν) r/`length`, with absolute error `tol`.
+
+    Parameters
+    ----------
+    nu, length : float
+        The smoothness and the correlation length.
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     from scipy.special import kv
 
     nu = positive(nu, "nu", 25)
@@ -144,14 +243,45 @@ def matern(nu: float, length: float, r_min: float, r_max: float, tol: float = 1e
 
 
 def gaussian(scale: float = 1.0) -> GaussianSum:
-    """exp(−t²r²) with t = `scale`: exact, and of rank 1."""
+    """exp(−t²r²) with t = `scale`: exact, and of rank 1.
+
+    Parameters
+    ----------
+    scale : float
+        An inverse length.
+
+    Returns
+    -------
+    GaussianSum
+    """
     return GaussianSum(np.ones(1), np.array([positive(scale, "scale")]))
 
 
 def multiquadric(
     nu: float, r_min: float, r_max: float, tol: float = 1e-6, *, length: float = 1.0
 ) -> GaussianSum:
-    """(1 + (r/`length`)²)^ν. The error is relative for ν < 0, else relative to the maximum."""
+    """(1 + (r/`length`)²)^ν. The error is relative for ν < 0, else relative to the maximum.
+
+    Parameters
+    ----------
+    nu : float
+        The exponent.
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+    length : float
+        The width of the smooth centre.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     nu = number(nu, "nu", -50, 50)
     length = positive(length, "length")
 
@@ -166,7 +296,24 @@ def multiquadric(
 
 
 def thin_plate(r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
-    """r² log r, with an error relative to its largest size on the range."""
+    """r² log r, with an error relative to its largest size on the range.
+
+    Parameters
+    ----------
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     return _approximate(
         lambda r: r**2 * np.log(np.where(r > 0, r, 1)), lambda t: t**-2.0, r_min, r_max, tol
     )
@@ -175,7 +322,26 @@ def thin_plate(r_min: float, r_max: float, tol: float = 1e-6) -> GaussianSum:
 def lennard_jones(
     epsilon: float, sigma: float, r_min: float, r_max: float, tol: float = 1e-6
 ) -> GaussianSum:
-    """4ε[(σ/r)¹² − (σ/r)⁶], with an error relative to the sum of the sizes of both terms."""
+    """4ε[(σ/r)¹² − (σ/r)⁶], with an error relative to the sum of the sizes of both terms.
+
+    Parameters
+    ----------
+    epsilon, sigma : float
+        The depth of the well, and the distance at which the potential is 0.
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    GaussianSum
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     depth = 4 * positive(epsilon, "epsilon")
     sigma = positive(sigma, "sigma")
     return _approximate(
@@ -188,13 +354,29 @@ def lennard_jones(
 
 @dataclass(frozen=True)
 class Stokeslet:
-    """I/r + x xᵀ/r³, from the Gaussian sums of 1/r and 1/r³."""
+    """I/r + x xᵀ/r³, from the Gaussian sums of 1/r and 1/r³.
+
+    Attributes
+    ----------
+    inverse, inverse_cube : GaussianSum
+        1/r and 1/r³.
+    """
 
     inverse: GaussianSum
     inverse_cube: GaussianSum
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
-        """Map displacements (M, 3) to matrices (M, 3, 3)."""
+        """Evaluate the kernel.
+
+        Parameters
+        ----------
+        x : array_like, shape (M, 3)
+            Displacements.
+
+        Returns
+        -------
+        ndarray, shape (M, 3, 3)
+        """
         x = finite_array(x, "x", (None, 3))
         r = np.linalg.norm(x, axis=1)
         outer = np.einsum("m,mi,mj->mij", self.inverse_cube(r), x, x)
@@ -202,5 +384,22 @@ class Stokeslet:
 
 
 def stokeslet(r_min: float, r_max: float, tol: float = 1e-6) -> Stokeslet:
-    """I/r + x xᵀ/r³, with error `tol`/r in each entry."""
+    """I/r + x xᵀ/r³, with error `tol`/r in each entry.
+
+    Parameters
+    ----------
+    r_min, r_max : float
+        The range of distances on which the sum is checked.
+    tol : float
+        The largest error on that range.
+
+    Returns
+    -------
+    Stokeslet
+
+    Raises
+    ------
+    ToleranceError
+        If `tol` cannot be reached.
+    """
     return Stokeslet(newton(r_min, r_max, tol / 2), power(-3, r_min, r_max, tol / 2))

@@ -68,7 +68,18 @@ class LowRank(Tensor):
 
     @abstractmethod
     def round(self, tol: float) -> Self:
-        """Lower the ranks, with a relative error of at most `tol` in the Frobenius norm."""
+        """Return a tensor of the same format with lower ranks.
+
+        Parameters
+        ----------
+        tol : float
+            The relative error in the Frobenius norm.
+
+        Raises
+        ------
+        ToleranceError
+            If rounding errors would exceed `tol`.
+        """
 
     @abstractmethod
     def _sides(self) -> Sequence[np.ndarray]: ...
@@ -125,7 +136,17 @@ class LowRank(Tensor):
         return first._product(second, sides, grid)
 
     def hadamard(self, other: LowRank) -> Any:
-        """The entrywise product. Ranks multiply, so `round` it."""
+        """The entrywise product. Ranks multiply, so `round` it.
+
+        Parameters
+        ----------
+        other : LowRank
+            On the same grid.
+
+        Returns
+        -------
+        LowRank
+        """
         self._ordered(_low_rank(other))
         return self._bilinear(other, lambda a, b: a[:, :, None] * b[:, None, :], self.grid)
 
@@ -133,6 +154,15 @@ class LowRank(Tensor):
         """c[k] = Σ a[i] b[k − i], on n + n′ − 1 nodes a side. Ranks multiply.
 
         Times `grid.cell_volume`, it is the midpoint rule for the convolution integral.
+
+        Parameters
+        ----------
+        other : LowRank
+            On a grid of the same spacing, with n′ nodes a side.
+
+        Returns
+        -------
+        LowRank
         """
         mine = self.grid
         theirs = _low_rank(other).grid

@@ -9,7 +9,12 @@ from rspbe.errors import InputError
 
 
 def separation_distance(points: ArrayLike) -> float:
-    """The least distance between two of the points (N, d)."""
+    """Return the least distance between two of the points.
+
+    Parameters
+    ----------
+    points : array_like, shape (N, d)
+    """
     from scipy.spatial import KDTree
 
     points = finite_array(points, "points", (None, None))
@@ -19,10 +24,15 @@ def separation_distance(points: ArrayLike) -> float:
 
 
 def fill_distance(points: ArrayLike, box: ArrayLike | None = None, tol: float = 1e-3) -> float:
-    """The greatest distance from anywhere in a box (2, d) to the nearest of the points (N, d).
+    """Return the greatest distance from anywhere in a box to the nearest of the points.
 
-    The box defaults to the points' own. Branch and bound gives a value that is too small by at
-    most the fraction `tol`.
+    Parameters
+    ----------
+    points : array_like, shape (N, d)
+    box : array_like, shape (2, d), optional
+        Its low and high corner; by default the points' own.
+    tol : float
+        The value, from branch and bound, is too small by at most this fraction.
     """
     from scipy.spatial import KDTree
 

@@ -21,6 +21,13 @@ class QuantizedTucker(Tucker):
 
     Each of `trains` has shape (2, …, 2, r): the binary digits of the row, then the column.
     Operations unpack the factors for their duration and return a plain `Tucker`.
+
+    Parameters
+    ----------
+    core : array_like, shape (r_1, …, r_d)
+    trains : sequence of d TensorTrain
+    grid : Grid, optional
+        The coordinates of the nodes; by default their indices.
     """
 
     def __init__(
@@ -40,7 +47,19 @@ class QuantizedTucker(Tucker):
 
 
 def quantize(tensor: Tucker, tol: float) -> QuantizedTucker:
-    """Compress the factors, with relative Frobenius error `tol`. Mode sizes are powers of 2."""
+    """Compress the factors of a Tucker tensor as quantised tensor trains.
+
+    Parameters
+    ----------
+    tensor : Tucker
+        Its sizes must be powers of 2.
+    tol : float
+        The relative error in the Frobenius norm.
+
+    Returns
+    -------
+    QuantizedTucker
+    """
     if any(n & (n - 1) for n in tensor.shape):
         raise InputError(f"QTT needs mode sizes that are powers of 2, not {tensor.shape}")
     share = checked_tolerance(tol) / (1.1 * tensor.ndim + 1)

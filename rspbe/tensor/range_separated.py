@@ -11,14 +11,22 @@ from numpy.typing import ArrayLike
 from rspbe.errors import InputError
 from rspbe.tensor.base import Stencil, Tensor
 from rspbe.tensor.canonical import Canonical
-from rspbe.tensor.cumulated import Cumulated
+from rspbe.tensor.cumulated import Cumulated, with_long_range
 from rspbe.tensor.low_rank import LowRank
 from rspbe.tensor.train import TensorTrain
 from rspbe.tensor.tucker import Tucker
 
 
 class RangeSeparated(Tensor):
-    """`long` + `short`. Every operation acts on the two parts."""
+    """`long` + `short`. Every operation acts on the two parts.
+
+    Parameters
+    ----------
+    long : LowRank
+        The smooth long range.
+    short : Cumulated
+        The windows around the centres, on the same grid.
+    """
 
     _level = 4
     _long_format: ClassVar[type] = LowRank
@@ -46,7 +54,13 @@ class RangeSeparated(Tensor):
         return self.long.storage + self.short.storage
 
     def round(self, tol: float) -> Self:
-        """Round the long range, with an error of at most `tol` times its own norm."""
+        """Return the tensor with lower ranks in its long range.
+
+        Parameters
+        ----------
+        tol : float
+            The error in the Frobenius norm, relative to the long range's own norm.
+        """
         return type(self)(self.long.round(tol), self.short)
 
     def derivative(self, axis: int) -> Self:
@@ -82,26 +96,51 @@ class RangeSeparated(Tensor):
 
 
 class RSCanonical(RangeSeparated):
-    """A canonical long range. It stores d R n + (d + 1) N + d R₀ w numbers."""
+    """A canonical long range. It stores d R n + (d + 1) N + d R₀ w numbers.
+
+    Parameters
+    ----------
+    long : Canonical
+        The smooth long range.
+    short : Cumulated
+        The windows around the centres, on the same grid.
+    """
 
     _long_format = Canonical
     long: Canonical
 
 
 class RSTucker(RangeSeparated):
-    """A Tucker long range. It stores rᵈ + d r n + (d + 1) N + d R₀ w numbers."""
+    """A Tucker long range. It stores rᵈ + d r n + (d + 1) N + d R₀ w numbers.
+
+    Parameters
+    ----------
+    long : Tucker or QuantizedTucker
+        The smooth long range.
+    short : Cumulated
+        The windows around the centres, on the same grid.
+    """
 
     _long_format = Tucker
     long: Tucker
 
 
 class RSTrain(RangeSeparated):
-    """A tensor-train long range, for more than three dimensions."""
+    """A tensor-train long range, for more than three dimensions.
+
+    Parameters
+    ----------
+    long : TensorTrain
+        The smooth long range.
+    short : Cumulated
+        The windows around the centres, on the same grid.
+    """
 
     _long_format = TensorTrain
     long: TensorTrain
 
 
+@with_long_range.register(LowRank)
 def range_separated(long: LowRank, short: Cumulated) -> RangeSeparated:
     """The RS format that suits `long`."""
     formats = (RSCanonical, RSTucker, RSTrain)

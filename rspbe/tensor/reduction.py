@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rspbe.errors import InputError, ToleranceError
-from rspbe.tensor.canonical import Canonical
+from rspbe.tensor.canonical import Canonical, recompressed
 from rspbe.tensor.low_rank import ROUNDING, LowRank, checked_tolerance, kept_rank, left_singular
 from rspbe.tensor.train import TensorTrain
 from rspbe.tensor.tucker import Tucker, unfold
@@ -30,12 +30,33 @@ def _require_significant(tensor: Canonical, norm: float, tol: float) -> None:
 
 
 def side_singular_values(tensor: Canonical) -> list[np.ndarray]:
-    """The singular values of each side matrix, its columns scaled to unit length."""
+    """The singular values of each side matrix, its columns scaled to unit length.
+
+    Parameters
+    ----------
+    tensor : Canonical
+
+    Returns
+    -------
+    list of d ndarray
+        Each in descending order.
+    """
     return [np.linalg.svd(factor, compute_uv=False) for factor in _nonempty(tensor).factors]
 
 
 def rhosvd_bound(tensor: Canonical, ranks: Sequence[int]) -> float:
-    r"""The absolute error bound :math:`\|w\| \sum_l (\sum_{k > r_l} \sigma_{l,k}^2)^{1/2}`."""
+    r"""The absolute error bound :math:`\|w\| \sum_l (\sum_{k > r_l} \sigma_{l,k}^2)^{1/2}`.
+
+    Parameters
+    ----------
+    tensor : Canonical
+    ranks : sequence of d int
+        The Tucker ranks.
+
+    Returns
+    -------
+    float
+    """
     if len(ranks) != tensor.ndim or min(ranks) < 1:
         raise InputError(f"expected {tensor.ndim} positive ranks, not {ranks}")
     spectra = zip(side_singular_values(tensor), ranks, strict=True)
@@ -44,7 +65,23 @@ def rhosvd_bound(tensor: Canonical, ranks: Sequence[int]) -> float:
 
 
 def rhosvd(tensor: Canonical, tol: float) -> Tucker:
-    """Reduced HOSVD: project on the side matrices' singular vectors until `rhosvd_bound` holds."""
+    """Reduced HOSVD: project on the side matrices' singular vectors until `rhosvd_bound` holds.
+
+    Parameters
+    ----------
+    tensor : Canonical
+    tol : float
+        The relative error in the Frobenius norm.
+
+    Returns
+    -------
+    Tucker
+
+    Raises
+    ------
+    ToleranceError
+        If rounding errors would exceed `tol`.
+    """
     tol = checked_tolerance(tol)
     unit = _nonempty(tensor)
     spectra = [left_singular(factor) for factor in unit.factors]
@@ -74,7 +111,25 @@ def _als_sweep(tensor: Canonical, guess: Tucker) -> Tucker:
 
 
 def canonical_to_tucker(tensor: Canonical, tol: float, sweeps: int = 2) -> Tucker:
-    """Reduced HOSVD, truncation of its core to `tol`, then ALS sweeps that lower the error."""
+    """Reduced HOSVD, truncation of its core to `tol`, then ALS sweeps that lower the error.
+
+    Parameters
+    ----------
+    tensor : Canonical
+    tol : float
+        The relative error in the Frobenius norm.
+    sweeps : int
+        Of alternating least squares (ALS).
+
+    Returns
+    -------
+    Tucker
+
+    Raises
+    ------
+    ToleranceError
+        If rounding errors would exceed `tol`.
+    """
     tol = checked_tolerance(tol)
     unit = _nonempty(tensor)
     # The two errors are orthogonal, so their squares add.
@@ -115,6 +170,21 @@ def multigrid_canonical_to_tucker(tensor: Canonical, tol: float) -> Tucker:
 
     Random probes estimate the error. Where a coarse grid misses something, the next finer one
     takes its place.
+
+    Parameters
+    ----------
+    tensor : Canonical
+    tol : float
+        The relative error in the Frobenius norm.
+
+    Returns
+    -------
+    Tucker
+
+    Raises
+    ------
+    ToleranceError
+        If rounding errors would exceed `tol`.
     """
     tol = checked_tolerance(tol)
     unit = _nonempty(tensor)
@@ -144,7 +214,18 @@ def _orthogonal_terms(core: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
 
 
 def tucker_to_canonical(tensor: Tucker, tol: float) -> Canonical:
-    """A canonical tensor of rank at most r^(d−1), with mutually orthogonal terms."""
+    """A canonical tensor of rank at most r^(d−1), with mutually orthogonal terms.
+
+    Parameters
+    ----------
+    tensor : Tucker
+    tol : float
+        The relative error in the Frobenius norm.
+
+    Returns
+    -------
+    Canonical
+    """
     tol = checked_tolerance(tol)
     rotated = tensor.round(max(tol / 4, ROUNDING))
     weights, factors = _orthogonal_terms(rotated.core)
@@ -154,8 +235,29 @@ def tucker_to_canonical(tensor: Tucker, tol: float) -> Canonical:
     return Canonical(weights[kept], sides, tensor.grid)
 
 
+@recompressed.register
+def _by_way_of_tucker(tensor: Canonical, tol: float) -> Canonical:
+    return tucker_to_canonical(canonical_to_tucker(tensor, tol / 2), tol / 2)
+
+
 def canonical_to_train(tensor: Canonical, tol: float) -> TensorTrain:
-    """A tensor train, at a cost that is linear in the dimension and in the canonical rank."""
+    """A tensor train, at a cost that is linear in the dimension and in the canonical rank.
+
+    Parameters
+    ----------
+    tensor : Canonical
+    tol : float
+        The relative error in the Frobenius norm.
+
+    Returns
+    -------
+    TensorTrain
+
+    Raises
+    ------
+    ToleranceError
+        If rounding errors would exceed `tol`.
+    """
     tol = checked_tolerance(tol)
     unit = _nonempty(tensor)
     size = norm = float(np.linalg.norm(unit.weights))

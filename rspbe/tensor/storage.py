@@ -59,7 +59,14 @@ def _decode(node: Any, arrays: Any) -> Any:
 
 
 def save(path: PathLike, tensor: Tensor | GaussianSum) -> None:
-    """Write a tensor of any format, or a Gaussian sum."""
+    """Write a tensor of any format, or a Gaussian sum.
+
+    Parameters
+    ----------
+    path : path-like
+        A NumPy ``.npz`` file. A failure leaves any old file as it was.
+    tensor : Tensor or GaussianSum
+    """
     if type(tensor) not in _FIELDS:
         raise InputError(f"cannot save a {type(tensor).__name__}")
     arrays: dict[str, Any] = {}
@@ -69,7 +76,21 @@ def save(path: PathLike, tensor: Tensor | GaussianSum) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """Read what `save` wrote."""
+    """Read what `save` wrote.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    Tensor or GaussianSum
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or of a newer format.
+    """
     try:
         with open(path, "rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as arrays:
             header = json.loads(str(arrays["header"]))

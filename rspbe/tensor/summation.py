@@ -38,10 +38,20 @@ def _cell_integrals(kernel: GaussianSum, x: np.ndarray, width: float) -> np.ndar
 
 
 def reference_tensor(kernel: GaussianSum, grid: Grid, method: str = "collocation") -> Canonical:
-    """The kernel about the origin, as a canonical tensor of the kernel's rank.
+    """Put a kernel about the origin on a grid.
 
-    "collocation" gives its values at the nodes. "projection" gives its integrals over the cells,
-    the projection on piecewise constants, which are finite even for 1/r.
+    Parameters
+    ----------
+    kernel : GaussianSum
+    grid : Grid
+    method : {"collocation", "projection"}
+        Take its values at the nodes, or its integrals over the cells, which are finite even for
+        1/r.
+
+    Returns
+    -------
+    Canonical
+        Of the kernel's rank.
     """
     if method == "collocation":
         factors = [kernel.terms(axis) for axis in grid.axes]
@@ -57,7 +67,22 @@ def reference_tensor(kernel: GaussianSum, grid: Grid, method: str = "collocation
 def shift_and_window(
     reference: Canonical, indices: ArrayLike, weights: ArrayLike, grid: Grid
 ) -> Canonical:
-    """Σ_ν z_ν W_ν(reference), of rank N R, for a reference on `grid.doubled()` and nodes (N, d)."""
+    """Sum shifted copies of a reference tensor: Σ_ν z_ν W_ν(reference).
+
+    Parameters
+    ----------
+    reference : Canonical
+        Of rank R, on ``grid.doubled()``.
+    indices : array_like of int, shape (N, d)
+        The nodes on which the copies are centred.
+    weights : array_like, shape (N,)
+    grid : Grid
+
+    Returns
+    -------
+    Canonical
+        Of rank N R.
+    """
     if reference.grid != grid.doubled():
         raise InputError("the reference tensor must be on grid.doubled()")
     nodes = grid._checked(indices)

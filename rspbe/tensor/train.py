@@ -24,7 +24,15 @@ from rspbe.tensor.tucker import Tucker
 
 
 class TensorTrain(LowRank):
-    """a[i₁, …, i_d] = G₁[:, i₁, :] ⋯ G_d[:, i_d, :], for `cores` (r_l, n_l, r_l+1), r₁ = 1."""
+    """A product of matrices: a[i₁, …, i_d] = G₁[:, i₁, :] ⋯ G_d[:, i_d, :].
+
+    Parameters
+    ----------
+    cores : sequence of d array_like, shape (r_l, n_l, r_l+1)
+        The first and the last rank are 1.
+    grid : Grid, optional
+        The coordinates of the nodes; by default their indices.
+    """
 
     _level = 2
 
@@ -37,7 +45,16 @@ class TensorTrain(LowRank):
 
     @classmethod
     def from_array(cls, array: ArrayLike, tol: float, grid: Grid | None = None) -> TensorTrain:
-        """TT-SVD, with relative Frobenius error `tol`."""
+        """Compress a dense array by the TT-SVD.
+
+        Parameters
+        ----------
+        array : array_like, shape (n_1, …, n_d)
+        tol : float
+            The relative error in the Frobenius norm.
+        grid : Grid, optional
+            The coordinates of the nodes; by default their indices.
+        """
         dense = finite_array(array, "array", None)
         cores = []
         error = checked_tolerance(tol) * np.linalg.norm(dense) / math.sqrt(max(dense.ndim - 1, 1))

@@ -35,10 +35,15 @@ def unfold(array: np.ndarray, axis: int) -> np.ndarray:
 
 
 class Tucker(LowRank):
-    r""":math:`\beta \times_1 V^{(1)} \dots \times_d V^{(d)}`.
+    r"""A small core in a basis for each axis: :math:`\beta \times_1 V^{(1)} \dots \times_d V^{(d)}`.
 
-    `core` has shape (r_1, …, r_d) and `factors` are d matrices (n_l, r_l), which `round` and
-    `orthogonalized` make orthonormal.
+    Parameters
+    ----------
+    core : array_like, shape (r_1, …, r_d)
+    factors : sequence of d array_like, shape (n_l, r_l)
+        `round` and `orthogonalized` make them orthonormal.
+    grid : Grid, optional
+        The coordinates of the nodes; by default their indices.
     """
 
     _level = 1
@@ -56,7 +61,16 @@ class Tucker(LowRank):
 
     @classmethod
     def from_array(cls, array: ArrayLike, tol: float, grid: Grid | None = None) -> Tucker:
-        """Sequentially truncated HOSVD, with relative Frobenius error `tol`."""
+        """Compress a dense array by the sequentially truncated HOSVD.
+
+        Parameters
+        ----------
+        array : array_like, shape (n_1, …, n_d)
+        tol : float
+            The relative error in the Frobenius norm.
+        grid : Grid, optional
+            The coordinates of the nodes; by default their indices.
+        """
         core = finite_array(array, "array", None)
         factors = []
         error = checked_tolerance(tol) * np.linalg.norm(core) / math.sqrt(max(core.ndim, 1))

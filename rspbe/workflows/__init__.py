@@ -1,1 +1,1 @@
-"""Solvation, binding, scans and frames. `rspbe` itself exports the public names."""
+"""What users call. `rspbe` itself exports the public names."""

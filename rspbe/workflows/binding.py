@@ -3,21 +3,22 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from rspbe._runtime.lists import some
 from rspbe._runtime.mpi import communicator
-from rspbe._runtime.parallel import Team
+from rspbe._runtime.parallel import Comm, Team
 from rspbe._runtime.progress import timed
-from rspbe.errors import InputError
+from rspbe.adaptivity.calibration import DEFAULT_TOLERANCE
+from rspbe.adaptivity.cost import checked_tolerance
+from rspbe.errors import InputError, InputTypeError
 from rspbe.model import Model
 from rspbe.molecule import Molecule
-from rspbe.workflows._difference import Difference, Term, close_pairs
-from rspbe.workflows._inputs import checked_inputs, widest_cloud
-from rspbe.workflows._simple_terms import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
-from rspbe.workflows.cost import DEFAULT_TOLERANCE, checked_tolerance
+from rspbe.solver.contacts import close_pairs
+from rspbe.solver.energy_sum import EnergySum, Term
+from rspbe.solver.inputs import checked_inputs, checked_model, least_screened, salt_series
+from rspbe.solver.meshless import CANCELLING_TOLERANCE, coulomb_energy, nonpolar
 from rspbe.workflows.result import Binding
 
 _OVERLAP = 0.55  # of the sum of two radii: hydrogen bonds and metal sites stay above it
@@ -75,7 +76,11 @@ def split_chains(whole: Molecule, chains: Sequence[str]) -> list[Molecule]:
     ]
 
 
-def _checked_parts(parts: Molecule | Sequence[Molecule], chains: Sequence[str] | None) -> list:
+def _checked_parts(
+    parts: Molecule | Sequence[Molecule], chains: Sequence[str] | None
+) -> list[Molecule]:
+    if not isinstance(parts, Molecule) and not hasattr(parts, "__len__"):
+        raise InputTypeError(f"expected molecules, not {type(parts).__name__}")
     if isinstance(parts, Molecule) != (chains is not None):
         raise InputError("give either a list of parts, or one complex and its chains")
     if isinstance(parts, Molecule):
@@ -98,38 +103,49 @@ def _checked_parts(parts: Molecule | Sequence[Molecule], chains: Sequence[str] |
 
 
 def _bindings(
-    parts: list[Molecule], models: list[Model], tol: float, mesh_size: float | None, comm: Any
+    parts: list[Molecule],
+    models: list[Model],
+    tol: float,
+    mesh_size: float | None,
+    comm: Comm | None,
 ) -> Iterator[Binding]:
+    """The models differ in their ions alone, so they share the meshes and the meshless terms."""
     whole = Molecule.join(parts)
-    model = widest_cloud(models)
-    if model.eps_ref not in (None, model.eps_in):
+    widest = least_screened(models)
+    if widest.eps_ref not in (None, widest.eps_in):
         raise InputError("a binding energy in the solvent has no reference state: drop eps_ref")
-    with timed() as timings:
-        terms = [Term(1, whole, model), *(Term(-1, part, model) for part in parts)]
-        difference = Difference(terms, Team(communicator(comm)), checked_tolerance(tol), mesh_size)
+    with timed() as set_up:
+        terms = [Term(1, whole, widest), *(Term(-1, part, widest) for part in parts)]
+        energy_sum = EnergySum(terms, Team(communicator(comm)), checked_tolerance(tol), mesh_size)
         coulomb = sum(
-            term.factor * coulomb_energy(term.molecule, model.eps_in, CANCELLING_TOLERANCE)
+            term.factor * coulomb_energy(term.molecule, widest.eps_in, CANCELLING_TOLERANCE)
             for term in terms
         )
-        apolar = [term.factor * n.energy for term in terms if (n := nonpolar(term.molecule, model))]
-    for each in models:
-        with timed() as more:
-            outcome, _ = difference.solve([each] * len(terms), coulomb, keep=len(models) > 1)
+        nonpolar_terms = [
+            term.factor * found.energy
+            for term in terms
+            if (found := nonpolar(term.molecule, widest))
+        ]
+    for model in models:
+        with timed() as solving:
+            terms = [replace(term, model=model) for term in terms]
+            energy = energy_sum.solve(terms, offset=coulomb, keep=len(models) > 1)
         yield Binding(
             atoms=len(whole),
             net_charge=whole.net_charge,
-            model=each,
+            model=model,
             preparation=whole.preparation,
-            converged=not outcome.shortfall,
-            warnings=(*whole.warnings, *filter(None, [outcome.shortfall])),
-            timings={name: timings.get(name, 0) + more.get(name, 0) for name in timings | more},
-            solvation_energy=outcome.found.value,
+            converged=not energy.shortfall,
+            warnings=(*whole.warnings, *filter(None, [energy.shortfall])),
+            timings={name: set_up.get(name, 0) + solving.get(name, 0) for name in set_up | solving},
+            solvation_energy=energy.value,
+            correction=energy.correction,
             coulomb_energy=coulomb,
-            binding_error=outcome.found.error,
-            nonpolar_energy=sum(apolar) if apolar else None,
-            mesh_size=difference.mesh_size,
+            binding_error=energy.error,
+            nonpolar_energy=sum(nonpolar_terms) if nonpolar_terms else None,
+            mesh_size=energy_sum.size_field.size if mesh_size else energy_sum.mean_mesh_size or 0.0,
         )
-        timings = {}
+        set_up = {}
 
 
 def bind(
@@ -139,16 +155,50 @@ def bind(
     *,
     chains: Sequence[str] | None = None,
     mesh_size: float | None = None,
-    comm: Any = None,
+    comm: Comm | None = None,
 ) -> Binding:
-    """The energy of the complex less that of its parts. Collective.
+    """Compute the electrostatic energy of a complex less that of its rigid parts.
 
-    `parts` are molecules in their bound positions, or one complex with `chains` such as
-    ["A", "H+L"]. `tol` is relative to the largest of: the binding energy, the smallest solvation
-    energy of a part, and a tenth of the complex's up to 200 kJ/mol.
+    Parameters
+    ----------
+    parts : sequence of Molecule, or Molecule
+        The parts in their bound positions, or one complex with `chains`.
+    model : Model, optional
+    tol : float
+        The wanted error, relative to the largest of: the binding energy, the smallest solvation
+        energy of a part, and a tenth of the complex's up to 200 kJ/mol.
+    chains : sequence of str, optional
+        One entry for each part, such as ``["A", "H+L"]``. A name is that of a chain, a segment or
+        a kind of residue, such as a ligand.
+    mesh_size : float, optional
+        Instead solve once at this surface spacing in Å, with no error estimate.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that share the work; by default all. Each must pass the same parts.
+
+    Returns
+    -------
+    Binding
+        In kJ/mol. A negative energy favours binding.
+
+    Raises
+    ------
+    InputError
+        If a chain is not found, or the parts overlap.
+    ComputationError
+        As for `solve`.
+
+    Examples
+    --------
+    Far apart, two ions attract as Coulomb's law in water says:
+
+    >>> import rspbe
+    >>> cation = rspbe.Molecule([[0, 0, 0]], charges=[1], radii=[2])
+    >>> anion = rspbe.Molecule([[9, 0, 0]], charges=[-1], radii=[2])
+    >>> round(rspbe.bind([cation, anion], rspbe.Model(salt=0)).binding_energy)
+    -2
     """
     molecules = _checked_parts(parts, chains)
-    return next(_bindings(molecules, [checked_inputs(molecules[0], model)], tol, mesh_size, comm))
+    return next(_bindings(molecules, [checked_model(model)], tol, mesh_size, comm))
 
 
 def scan_binding(
@@ -159,9 +209,22 @@ def scan_binding(
     *,
     chains: Sequence[str] | None = None,
     mesh_size: float | None = None,
-    comm: Any = None,
+    comm: Comm | None = None,
 ) -> Iterator[Binding]:
-    """Yield `bind` for each concentration of 1:1 salt in mol/L, on one set of meshes."""
+    """Compute a binding energy at several salt concentrations, on one set of meshes.
+
+    Parameters
+    ----------
+    parts, model, tol, chains, mesh_size, comm
+        As for `bind`.
+    salts : iterable of float
+        Concentrations of 1:1 salt in mol/L. They replace the model's own ions.
+
+    Returns
+    -------
+    iterator of Binding
+        One for each concentration, in order. Errors are those of `bind`.
+    """
     molecules = _checked_parts(parts, chains)
-    models = [replace(checked_inputs(molecules[0], model), salt=salt, ion=()) for salt in salts]
+    models = salt_series(checked_model(model), salts)
     return _bindings(molecules, models, tol, mesh_size, comm) if models else iter(())

@@ -9,18 +9,29 @@ from typing import Any
 
 from rspbe._runtime.memory import own_share
 from rspbe._runtime.mpi import communicator
-from rspbe._runtime.parallel import Team
-from rspbe.errors import Error, InputError
+from rspbe._runtime.parallel import Comm, Team
+from rspbe.adaptivity.calibration import DEFAULT_TOLERANCE
+from rspbe.adaptivity.cost import checked_tolerance
+from rspbe.errors import Error, InputTypeError
 from rspbe.model import Model
 from rspbe.molecule import Molecule
-from rspbe.workflows.cost import DEFAULT_TOLERANCE, checked_tolerance
+from rspbe.solver.inputs import checked_model
 from rspbe.workflows.result import Result
 from rspbe.workflows.solvation import solve
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The `result` of frame `number`, counted from 1, or the `error` that it met."""
+    """The outcome of one frame.
+
+    Attributes
+    ----------
+    number : int
+        Counted from 1.
+    result : Result or None
+    error : rspbe.Error or None
+        What went wrong, if there is no result.
+    """
 
     number: int
     result: Any = None
@@ -28,7 +39,18 @@ class Frame:
 
 
 class Average:
-    """The running mean and standard error of independent samples."""
+    """The running mean and standard error of independent samples.
+
+    Parameters
+    ----------
+    samples : iterable of float, optional
+        The first samples, in any one unit.
+
+    Attributes
+    ----------
+    count : int
+    mean : float
+    """
 
     def __init__(self, samples: Iterable[float] = ()) -> None:
         self.count = 0
@@ -38,6 +60,7 @@ class Average:
             self.add(sample)
 
     def add(self, sample: float) -> None:
+        """Take one more sample into the mean."""
         self.count += 1
         step = sample - self.mean
         self.mean += step / self.count
@@ -45,11 +68,15 @@ class Average:
 
     @property
     def standard_error(self) -> float | None:
+        """Of the mean; None for fewer than two samples."""
         return math.sqrt(self._squares / (self.count - 1) / self.count) if self.count > 1 else None
 
 
 def map_frames(
-    work: Callable[[int, Any, Any], Any], frames: Iterable[Any], comm: Any, whole_frames: bool
+    work: Callable[[int, Molecule, Comm], object],
+    frames: Iterable[Molecule | Error],
+    comm: Comm,
+    whole_frames: bool,
 ) -> Iterator[Frame]:
     """Call work(number, frame, comm) for the frames that rank 0 reads. Collective.
 
@@ -62,7 +89,7 @@ def map_frames(
     done = 0
     source = iter(frames if team.rank == 0 else ())
 
-    def attempt(number: int, frame: Any, ranks: Any) -> Frame:
+    def attempt(number: int, frame: Molecule | Error, ranks: Comm) -> Frame:
         if isinstance(frame, Error):
             return Frame(number, error=frame)
         try:
@@ -83,7 +110,7 @@ def map_frames(
         done += len(batch)
 
 
-def _collect(comm: Any) -> None:
+def _collect(comm: Comm) -> None:
     """Meshes hold reference cycles, and PETSc frees shared objects only when asked."""
     from petsc4py import PETSc
 
@@ -97,20 +124,32 @@ def solve_frames(
     tol: float = DEFAULT_TOLERANCE,
     *,
     mesh_size: float | None = None,
-    comm: Any = None,
+    comm: Comm | None = None,
     whole_frames: bool = True,
 ) -> Iterator[Frame]:
-    """Yield a `Frame` with a `Result` for each molecule, as it is ready. Collective.
+    """Solve each frame of a trajectory. Under MPI, all ranks must call it.
 
-    Only rank 0 reads `frames`. A frame that fails has an `error`, and the rest go on. With
-    `whole_frames` each rank takes a frame of its own, which is fastest; without, all ranks share
-    each frame, which needs the least memory.
+    Parameters
+    ----------
+    frames : iterable of Molecule
+        Such as `read_frames` gives. Only rank 0 reads it.
+    model, tol, mesh_size, comm
+        As for `solve`.
+    whole_frames : bool
+        If true, each rank takes a frame of its own, which is fastest. If false, all ranks share
+        each frame, which needs the least memory.
+
+    Returns
+    -------
+    iterator of Frame
+        In order, each as it is ready. A frame that fails has an `error`, and the rest go on.
     """
-    if not isinstance(model, Model | None):
-        raise InputError(f"expected a Model, not {type(model).__name__}")
+    if not isinstance(frames, Iterable | None):
+        raise InputTypeError(f"expected a list of molecules, not {type(frames).__name__}")
+    model = checked_model(model)
     tol = checked_tolerance(tol)
 
-    def work(_: int, molecule: Molecule, ranks: Any) -> Result:
+    def work(_: int, molecule: Molecule, ranks: Comm) -> Result:
         return solve(molecule, model, tol, mesh_size=mesh_size, comm=ranks).summary()
 
     return map_frames(work, frames, communicator(comm), whole_frames)

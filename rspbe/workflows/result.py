@@ -10,11 +10,24 @@ from rspbe import units
 from rspbe._version import __version__
 from rspbe.model import Model
 from rspbe.preparation import Preparation
+from rspbe.solver.meshless import Nonpolar
 
 
 @dataclass(frozen=True)
 class MeshSummary:
-    """The last mesh. `area` (Å²) and `volume` (Å³) are the molecule's; `size` (Å) is a mean."""
+    """The last mesh of a solve.
+
+    Attributes
+    ----------
+    cells, unknowns : int
+        The numbers of tetrahedra and of nodes.
+    area, volume : float
+        Of the molecular surface, in Å² and Å³.
+    cavities : int
+        The number of closed pockets of solvent.
+    size : float or None
+        The mean surface spacing in Å; None for your own mesh or surface.
+    """
 
     cells: int
     unknowns: int
@@ -26,7 +39,15 @@ class MeshSummary:
 
 @dataclass(frozen=True)
 class TensorSummary:
-    """The support of the short range in Å, and the ranks of the far band."""
+    """The range-separated tensor of a solve.
+
+    Attributes
+    ----------
+    sigma : float
+        The distance from a charge in Å at which its short range ends.
+    tucker_ranks : tuple of int
+        The shape of the spline grid that holds the smoothest part of the long range.
+    """
 
     sigma: float
     tucker_ranks: tuple[int, ...]
@@ -36,21 +57,19 @@ class TensorSummary:
 class FreeEnergyTerms:
     """The parts of a nonlinear solvation energy in kJ/mol, each less its reference value.
 
-    They are Σ z u at the fixed charges, −∫ ε|∇u|²/8π, and −kT ∫ Σ c (exp(−zu) − 1).
+    Attributes
+    ----------
+    fixed_charge : float
+        Σ z u over the molecule's charges.
+    field : float
+        −∫ ε|∇u|²/8π.
+    mobile_ion : float
+        −kT ∫ Σ c (exp(−zu) − 1).
     """
 
     fixed_charge: float
     field: float
     mobile_ion: float
-
-
-@dataclass(frozen=True)
-class Nonpolar:
-    """γ × area + p × volume in kJ/mol, of the solvent-accessible surface (Å², Å³)."""
-
-    energy: float
-    accessible_area: float
-    accessible_volume: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,6 +81,7 @@ class _Report:
     warnings: tuple[str, ...]
     timings: Mapping[str, float]
     preparation: Preparation | None = None
+    correction: float | None = None
 
     def _record(self, unit: str, energies: Mapping[str, float | None]) -> dict[str, Any]:
         size = units.energy_unit(unit, self.model.temperature)
@@ -74,6 +94,8 @@ class _Report:
             "net_charge": self.net_charge,
             "unit": unit,
             **{name: None if e is None else e / size for name, e in energies.items()},
+            "correction": None if self.correction is None else self.correction / size,
+            "error_estimated": self.correction is not None,
             "converged": self.converged,
             "model": model | {"ionic_strength": self.model.ionic_strength},
             "warnings": list(self.warnings),
@@ -88,17 +110,34 @@ class Result(_Report):
 
     Attributes
     ----------
-    solvation_energy, solvation_error
-        The electrostatic energy of transfer from the reference state, and the estimate of its
-        absolute error. A mesh or a mesh size of the user's gives no estimate.
-    coulomb_energy
-        E_N/ε_in.
-    converged
-        False if the tolerance was not met; a warning says why.
-    ion_excess
-        For each of `model.species`, the number of ions beyond the bulk's where ions can go.
-    terms, nonpolar
-        None unless the model is nonlinear, or has a non-polar term.
+    solvation_energy : float
+        The electrostatic energy of moving the molecule from the reference state into the solvent.
+    solvation_error : float or None
+        The estimate of its absolute error; None for a mesh or a mesh size of your own.
+    correction : float or None
+        The part of `solvation_energy` that the error estimator added to the last mesh's value.
+    coulomb_energy : float
+        E_N/ε_in, where E_N = Σ z_i z_j/r_ij over all pairs of atoms.
+    converged : bool
+        False if the tolerance was not met; a warning then says why. Where `solvation_error` is
+        None no tolerance applied, and True says nothing of the accuracy.
+    atoms : int
+    net_charge : float
+        In e.
+    model : Model
+    mesh : MeshSummary
+    tensor : TensorSummary
+    ion_excess : tuple of float
+        For each of ``model.species``, the number of ions beyond the bulk's where ions can go.
+    terms : FreeEnergyTerms or None
+        None unless the model is nonlinear.
+    nonpolar : Nonpolar or None
+        None unless the model has a non-polar term.
+    warnings : tuple of str
+    timings : mapping of str to float
+        The seconds that each stage took.
+    preparation : Preparation or None
+        What was done to a structure file to give it charges and radii.
     """
 
     solvation_energy: float
@@ -122,11 +161,17 @@ class Result(_Report):
         )
 
     def summary(self) -> Result:
-        """These numbers alone, with no hold on a mesh."""
+        """Return these numbers alone as a `Result`, which holds no mesh and can be pickled."""
         return Result(**{field.name: getattr(self, field.name) for field in fields(Result)})
 
     def to_dict(self, unit: str = "kJ/mol") -> dict[str, Any]:
-        """What `rspbe solve --json` prints."""
+        """Return what ``rspbe solve --json`` prints.
+
+        Parameters
+        ----------
+        unit : {"kJ/mol", "kcal/mol", "kT"}
+            Of the energies.
+        """
         names = ("solvation_energy", "solvation_error", "coulomb_energy", "total_energy")
         energies = {name: getattr(self, name) for name in names}
         nonpolar = self.nonpolar.energy if self.nonpolar else None
@@ -145,9 +190,22 @@ class Result(_Report):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Binding(_Report):
-    """The complex less its rigid parts, in kJ/mol.
+    """The energies of a complex less those of its rigid parts, in kJ/mol.
 
-    `binding_error` estimates the absolute error of that difference; a given mesh size has none.
+    Attributes
+    ----------
+    solvation_energy : float
+        The cost of desolvating the parts, which is usually positive.
+    coulomb_energy : float
+        The interaction of the parts' charges in a uniform ε_in.
+    binding_error : float or None
+        The estimated absolute error of `binding_energy`; None for a given mesh size.
+    nonpolar_energy : float or None
+        None unless the model has a non-polar term.
+    mesh_size : float
+        The mean surface spacing in Å, or the one that was given.
+    atoms, net_charge, model, correction, converged, warnings, timings, preparation
+        As in a `Result`, for the complex.
     """
 
     solvation_energy: float
@@ -166,7 +224,13 @@ class Binding(_Report):
         return f"<Binding: {self.binding_energy:.5g}{error} kJ/mol>"
 
     def to_dict(self, unit: str = "kJ/mol") -> dict[str, Any]:
-        """What `rspbe bind --json` prints."""
+        """Return what ``rspbe bind --json`` prints.
+
+        Parameters
+        ----------
+        unit : {"kJ/mol", "kcal/mol", "kT"}
+            Of the energies.
+        """
         names = "binding_energy binding_error solvation_energy coulomb_energy nonpolar_energy"
         record = self._record(unit, {name: getattr(self, name) for name in names.split()})
         return record | {"mesh": {"size": self.mesh_size}}

@@ -3,118 +3,168 @@
 from __future__ import annotations
 
 import functools
+import html
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rspbe._runtime.arrays import finite_array
-from rspbe._runtime.parallel import Team
+from rspbe._runtime.parallel import Comm, Team
 from rspbe._runtime.progress import stage
 from rspbe.errors import ComputationError
+from rspbe.geometry.mesh import MeshValues
 from rspbe.molecule import Molecule
-from rspbe.workflows._estimate import Assessment
 from rspbe.workflows.result import Result
 
 if TYPE_CHECKING:
+    from dolfinx.fem import Function
+    from dolfinx.mesh import MeshTags
+
     from rspbe.fem.potential import Potential
-    from rspbe.workflows._discretisation import Level
+    from rspbe.fem.problem import State
+    from rspbe.solver.steps import MeshSolution
 
 _ATOM_TENSOR_TOLERANCE = 1e-6
 _LARGEST_REMAINDER = 0.003  # of the terms' size
+_NOTEBOOK_FRAME = '<iframe srcdoc="{}" style="width: 100%; height: 48em; border: 0"></iframe>'
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Solution(Result):
-    """A `Result` with the potential behind it, in kT/e.
+    """A `Result` with the potential behind it, as `solve` returns it.
 
-    Under MPI, the methods and the properties below are collective.
+    In a Jupyter notebook it shows itself as the HTML report does. Under MPI, all ranks must use
+    the methods and the properties below together.
+
+    Attributes
+    ----------
+    molecule : Molecule
     """
 
     molecule: Molecule
-    _level: Level
-    _assessment: Assessment | None
+    _on_mesh: MeshSolution
 
     @property
-    def comm(self) -> Any:
-        return self._level.solvated.problem.domain.comm
-
-    @functools.cached_property
-    def _potential(self) -> Potential:
-        from rspbe.fem.potential import Potential
-
-        return Potential(self._level.solvated, self.molecule, self.tensor.sigma)
-
-    @stage("potential")
-    def _evaluate(self, points: ArrayLike, part: str) -> np.ndarray:
-        team = Team(self.comm)
-        mine = team.together(lambda: finite_array(points, "points", (None, 3)))
-        marks = team.gather((len(mine), mine.sum(), mine[:3].tobytes()))
-        if len(set(marks)) == 1:
-            return self._potential.evaluate(mine, part)
-        first = sum(count for count, *_ in marks[: team.rank])
-        return self._potential.evaluate(team.join(mine), part)[first : first + len(mine)]
+    def comm(self) -> Comm:
+        """The mpi4py communicator of the ranks that share this solution."""
+        return self._on_mesh.problem.domain.comm
 
     def potential(self, points: ArrayLike, part: str = "total") -> np.ndarray:
-        """The potential (M,) in kT/e at any points (M, 3) in Å.
+        """Evaluate the electrostatic potential at any points.
 
-        `part` is "total"; "reaction", the total less U = Σ z/(ε_in r); or "long-range", the total
-        less the short range of U, which is smooth at the charges. At a charge, the total leaves
-        out that charge's own infinite term.
+        Parameters
+        ----------
+        points : array_like, shape (M, 3)
+            In Å. Under MPI, the ranks may pass the same points or their own.
+        part : {"total", "reaction", "long-range"}
+            The reaction potential is the total less U = Σ z/(ε_in r). The long-range one is the
+            total less the short range of U, and is smooth at the charges. At a charge, the total
+            leaves out that charge's own infinite term.
+
+        Returns
+        -------
+        ndarray, shape (M,)
+            In kT/e.
+
+        Raises
+        ------
+        InputError
+            If the points are not finite rows of three, or the part is unknown.
         """
-        return self._evaluate(points, part)[:, 0]
+        return self.potential_and_field(points, part)[0]
 
     def field(self, points: ArrayLike, part: str = "total") -> np.ndarray:
-        """Minus the gradient of `potential`, shape (M, 3), in kT/(e·Å)."""
-        return -self._evaluate(points, part)[:, 1:]
+        """Evaluate the electric field, which is minus the gradient of the potential.
+
+        Parameters
+        ----------
+        points, part
+            As for `potential`.
+
+        Returns
+        -------
+        ndarray, shape (M, 3)
+            In kT/(e·Å).
+        """
+        return self.potential_and_field(points, part)[1]
+
+    @stage("potential")
+    def potential_and_field(
+        self, points: ArrayLike, part: str = "total"
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Evaluate `potential` and `field` together, for the cost of one.
+
+        Parameters
+        ----------
+        points, part
+            As for `potential`.
+
+        Returns
+        -------
+        potential : ndarray, shape (M,)
+        field : ndarray, shape (M, 3)
+        """
+        team = Team(self.comm)
+        mine = team.together(lambda: finite_array(points, "points", (None, 3)))
+        fingerprints = team.gather((len(mine), mine.sum(), mine[:3].tobytes()))
+        if len(set(fingerprints)) == 1:
+            rows = self._potential.evaluate(mine, part)
+        else:
+            first = sum(count for count, *_ in fingerprints[: team.rank])
+            rows = self._potential.evaluate(team.join(mine), part)[first : first + len(mine)]
+        return rows[:, 0], -rows[:, 1:]
+
+    def on_surface(self) -> MeshValues | None:
+        """Collect the molecular surface with its potential.
+
+        Returns
+        -------
+        MeshValues or None
+            On rank 0: `nodes` (n, 3) in Å, six-node triangles as `cells` (m, 6), and
+            ``values["potential"]`` (n,) in kT/e. The other ranks get None.
+        """
+        return self._potential.on_surface()
+
+    def on_mesh(self) -> MeshValues | None:
+        """Collect the whole mesh with its potentials.
+
+        Returns
+        -------
+        MeshValues or None
+            On rank 0: `nodes` (n, 3) in Å, ten-node tetrahedra as `cells` (m, 10), their `regions`
+            (m,), and the `values` "potential", "regular_potential" and "reaction_potential" (n,)
+            in kT/e. The other ranks get None.
+        """
+        return self._potential.on_mesh()
 
     @property
-    def regular_potential(self) -> Any:
+    def regular_potential(self) -> Function:
         """u^r, a `dolfinx.fem.Function`. The total is u^r outside, and u^r + u^h + U inside."""
         return self._potential.regular
 
     @property
-    def harmonic_potential(self) -> Any:
+    def harmonic_potential(self) -> Function:
         """u^h, a `dolfinx.fem.Function`. It has a meaning in the molecule's cells only."""
         return self._potential.harmonic
 
     @property
-    def cell_tags(self) -> Any:
+    def cell_tags(self) -> MeshTags:
         """`dolfinx.mesh.MeshTags` of those functions' mesh: 1 in the molecule, 2 in the solvent."""
         return self._potential.domain.cell_tags
 
     @functools.cached_property
     def atom_potentials(self) -> np.ndarray:
         """The reaction potential (N,) at each atom in kT/e, less that of the reference state."""
-        with stage("atoms"):
-            values = self._at_atoms(self._level)
-            molecule = self.molecule
-            charges = molecule.charges
-            half = self.model.thermal_energy / 2
-            if self._assessment and charges.any():
-                values += self._assessment.at_charges(molecule.positions, charges) / half
+        values = self._unbalanced_atom_potentials()
+        charges = self.molecule.charges
+        half_kt = self.model.thermal_energy / 2
         # The sum is an identity, up to the tensor's error, which is shared out by charge.
-        remainder = self.solvation_energy - self.ion_energy - half * (charges @ values)
-        if abs(remainder) > _LARGEST_REMAINDER * self._level.magnitude:
+        remainder = self.solvation_energy - self.ion_energy - half_kt * (charges @ values)
+        if abs(remainder) > _LARGEST_REMAINDER * self._on_mesh.magnitude:
             raise ComputationError(f"the atoms' energies miss the total by {remainder:.3g} kJ/mol")
-        return values + remainder / half * charges / (charges @ charges or 1.0)
-
-    def _at_atoms(self, level: Level) -> np.ndarray:
-        problem = level.solvated.problem
-        positions = self.molecule.positions.copy()
-        inside = problem.encloses(positions)
-        values = np.zeros(len(positions))
-        for sign, state in level.states:
-            if inside.any():
-                reaction = problem.reaction_at(
-                    problem.polish(state), positions[inside], _ATOM_TENSOR_TOLERANCE
-                )
-                values[inside] += sign * reaction
-            if not inside.all():  # uncharged atoms of radius 0 can lie in the solvent
-                potential = type(self._potential)(state, self.molecule, self.tensor.sigma)
-                values[~inside] += sign * potential.evaluate(positions[~inside], "reaction")[:, 0]
-        return values
+        return values + remainder / half_kt * charges / (charges @ charges or 1.0)
 
     @property
     def atom_energies(self) -> np.ndarray:
@@ -130,3 +180,41 @@ class Solution(Result):
     def ion_energy(self) -> float:
         """The part of a nonlinear solvation energy that belongs to no atom, in kJ/mol."""
         return self.solvation_energy - self.terms.fixed_charge / 2 if self.terms else 0.0
+
+    def _repr_html_(self) -> str | None:
+        if self.comm.size > 1:  # a notebook would ask one rank alone, and wait for ever
+            return None
+        from rspbe.io.report.page import page_text
+
+        return _NOTEBOOK_FRAME.format(html.escape(page_text(self, "kJ/mol") or ""))
+
+    @functools.cached_property
+    def _potential(self) -> Potential:
+        return self._potential_of(self._on_mesh.solvated)
+
+    def _potential_of(self, state: State) -> Potential:
+        from rspbe.fem.potential import Potential
+
+        return Potential(state, self.molecule, self.tensor.sigma)
+
+    @stage("atoms")
+    def _unbalanced_atom_potentials(self) -> np.ndarray:
+        """`atom_potentials` by Green's formula, before they are made to sum to the energy."""
+        problem = self._on_mesh.problem
+        positions = self.molecule.positions.copy()
+        inside = problem.encloses_atom
+        values = np.zeros(len(positions))
+        for sign, state in self._on_mesh.states:
+            if inside.any():
+                polished = problem.polish(state)
+                reaction = problem.reaction_at(polished, positions[inside], _ATOM_TENSOR_TOLERANCE)
+                values[inside] += sign * reaction
+            if not inside.all():  # uncharged atoms of radius 0 can lie in the solvent
+                rows = self._potential_of(state).evaluate(positions[~inside], "reaction")
+                values[~inside] += sign * rows[:, 0]
+
+        estimate = self._on_mesh.estimate
+        if estimate and self.molecule.charges.any():
+            corrections = estimate.at_charges(positions, self.molecule.charges)
+            values += corrections / (self.model.thermal_energy / 2)
+        return values

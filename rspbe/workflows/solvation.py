@@ -4,193 +4,27 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rspbe._runtime.mpi import communicator, load_solver
-from rspbe._runtime.parallel import Team
+from rspbe._runtime.mpi import communicator
+from rspbe._runtime.parallel import Comm, Team
 from rspbe._runtime.progress import timed
+from rspbe.adaptivity.calibration import DEFAULT_TOLERANCE
+from rspbe.adaptivity.cost import checked_tolerance
+from rspbe.adaptivity.loop import Energy
 from rspbe.geometry import TaggedMesh, TriangleSurface
 from rspbe.meshing.grading import OuterDomain
 from rspbe.meshing.mesher import Mesher
-from rspbe.meshing.size_field import SizeField
 from rspbe.model import Model
 from rspbe.molecule import Molecule
-from rspbe.workflows._building import discretise
-from rspbe.workflows._estimate import assess, numerical_noise
-from rspbe.workflows._inputs import checked_inputs, widest_cloud
-from rspbe.workflows._refinement import NEGLIGIBLE_ENERGY, Evaluation, Outcome, refine
-from rspbe.workflows._simple_terms import coulomb_energy, nonpolar
-from rspbe.workflows.cost import DEFAULT_TOLERANCE, CostModel, checked_tolerance, first_size
-from rspbe.workflows.meshing import given_mesh, has_own_geometry, surface_mesh
+from rspbe.solver.energy_sum import EnergySum, Term
+from rspbe.solver.given_geometry import GivenGeometry, is_geometry_given
+from rspbe.solver.inputs import checked_inputs, least_screened, salt_series
+from rspbe.solver.meshless import coulomb_energy, nonpolar
 from rspbe.workflows.result import FreeEnergyTerms, MeshSummary, TensorSummary
 from rspbe.workflows.solution import Solution
-
-if TYPE_CHECKING:
-    from rspbe.fem.problem import State
-    from rspbe.workflows._discretisation import Discretisation, Level
-
-_CANCELLATION = 0.1  # an energy below this share of its terms counts as that share
-
-
-class Solver:
-    """Solves one geometry again and again, and keeps what still holds.
-
-    New charges keep the mesh, the matrices and the preconditioner. New ions also keep the
-    tensor. The arguments are those of `solve`, and every call is collective.
-    """
-
-    _geometry: tuple[float, str, float]
-    _layout: OuterDomain
-
-    def __init__(
-        self,
-        molecule: Molecule,
-        model: Model | None = None,
-        tol: float = DEFAULT_TOLERANCE,
-        *,
-        mesh_size: float | None = None,
-        mesh: TaggedMesh | None = None,
-        surface: TriangleSurface | None = None,
-        comm: Any = None,
-    ) -> None:
-        self.molecule = molecule
-        self.model = checked_inputs(molecule, model)
-        self.tol = checked_tolerance(tol)
-        self._mesh_size = mesh_size
-        self._team = Team(communicator(comm))
-        self._given = self._team.from_root(lambda: has_own_geometry(mesh_size, mesh, surface))
-        self._mesh = mesh
-        self._surface = surface
-        self._kept: Discretisation | None = None
-        self._resolution = SizeField(0.0)  # stands for a mesh of the user's
-        self._coulomb = functools.lru_cache(1)(lambda molecule: coulomb_energy(molecule, 1.0))
-
-    def _prepare(self, molecule: Molecule, model: Model) -> None:
-        """Keep the mesh if it suits this model, and else start afresh."""
-        layout = OuterDomain.around(molecule, model, self.tol)
-        geometry = model.probe, model.cavities, model.ion_radius
-        if self._kept and geometry == self._geometry and self._layout.serves(layout):
-            return
-        if (own := OuterDomain.around(molecule, self.model, self.tol)).serves(layout):
-            layout = own  # so that the points of a scan all share the first mesh
-        self._kept = None
-        self._geometry = geometry
-        self._layout = layout
-        if not self._given:
-            self._mesher = Mesher(molecule, model, self._team, layout)
-            cost = CostModel.of(self._mesher, model)
-            self._resolution = SizeField(first_size(cost, self.tol, self._mesh_size))
-
-    def _discretised(self, wanted: SizeField, molecule: Molecule, model: Model) -> Discretisation:
-        if self._kept and wanted is self._resolution:
-            return self._kept
-        team = self._team
-        tol = self.tol
-        if self._given:
-            mesh = self._given_mesh(molecule, model)
-            self._kept = load_solver()(mesh, None, molecule, model, team.comm, tol)
-        else:
-            if self._kept:
-                self._kept.problem.release()
-            cost = CostModel.of(self._mesher, model)
-            size = self._mesher.mean_size(wanted)
-            cost.require_memory(size, team, None if self._mesh_size else tol)
-            coulomb = functools.partial(self._coulomb, molecule)
-            self._kept = discretise(self._mesher, wanted, molecule, model, team, tol, coulomb)
-        self._resolution = wanted
-        return self._kept
-
-    def _given_mesh(self, molecule: Molecule, model: Model) -> TaggedMesh | None:
-        """On rank 0: the user's volume mesh, or one made for their surface."""
-        mesh = self._mesh
-        options = (self.tol, self._mesh_size, self._team)
-        if self._team.from_root(lambda: mesh is None):
-            return surface_mesh(self._surface, molecule, model, *options)
-        return self._team.on_root(lambda: given_mesh(mesh, model))
-
-    def solve(self, model: Model | None = None, *, charges: ArrayLike | None = None) -> Solution:
-        """Solve with another model or other charges (N,); the defaults are the solver's own."""
-        molecule = self.molecule if charges is None else self.molecule.with_charges(charges)
-        model = checked_inputs(molecule, self.model if model is None else model)
-        with timed() as timings:
-            self._prepare(molecule, model)
-            if charges is not None and not self._given:
-                self._mesher.require_inside(molecule)
-            latest: list[Level] = []
-
-            def evaluate(wanted: SizeField) -> Evaluation:
-                latest[:] = [self._discretised(wanted, molecule, model).solve(molecule, model)]
-                return self._evaluation(latest[0], wanted, model)
-
-            if self._given or self._mesh_size:
-                outcome = Outcome(self._resolution, evaluate(self._resolution))
-            else:
-                outcome = refine(evaluate, self._resolution)
-            return self._solution(molecule, model, outcome, latest[0], timings)
-
-    def _evaluation(self, level: Level, resolution: SizeField, model: Model) -> Evaluation:
-        if self._given or self._mesh_size:
-            return Evaluation(level.energy)
-        size = max(abs(level.energy), _CANCELLATION * level.magnitude)
-        return Evaluation(
-            level.energy,
-            assess(level.error_map(self._mesher, resolution), resolution, model),
-            noise=max(size, level.magnitude) * numerical_noise(self.tol),
-            allowed=self.tol * max(size, NEGLIGIBLE_ENERGY),
-        )
-
-    def _solution(
-        self,
-        molecule: Molecule,
-        model: Model,
-        outcome: Outcome,
-        level: Level,
-        timings: dict[str, float],
-    ) -> Solution:
-        found = outcome.found
-        team = self._team
-        state = level.solvated
-        coulomb = team.from_root(lambda: self._coulomb(molecule), team.last)
-        warnings = [*molecule.warnings, *filter(None, [outcome.shortfall])]
-        if not outcome.shortfall and (found.error or 0) > self.tol * abs(found.value):
-            warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
-        domain = state.problem.domain
-        (area, volume) = state.problem.area_and_volume
-        size = None if self._given else self._mesher.mean_size(outcome.resolution)
-        return Solution(
-            atoms=len(molecule),
-            net_charge=molecule.net_charge,
-            model=model,
-            converged=not outcome.shortfall,
-            warnings=tuple(warnings),
-            timings=timings,
-            preparation=molecule.preparation,
-            solvation_energy=found.value,
-            solvation_error=found.error,
-            coulomb_energy=coulomb / model.eps_in,
-            mesh=MeshSummary(
-                domain.cell_count, domain.unknowns, area, volume, domain.cavities, size
-            ),
-            tensor=TensorSummary(float(level.tensor.sigma or 0), level.tensor.tucker_ranks),
-            ion_excess=tuple(state.cloud.excess.tolist()) if state.cloud else (),
-            terms=_terms(state, found.value) if model.nonlinear else None,
-            nonpolar=nonpolar(molecule, model),
-            molecule=molecule,
-            _level=level,
-            _assessment=found.assessment,
-        )
-
-
-def _terms(state: State, energy: float) -> FreeEnergyTerms:
-    """The energy is ½ Σ z u − ½ ∫ ρ u − the osmotic term, which gives each part."""
-    osmotic, interaction = (
-        state.scale * getattr(state.cloud, name, 0.0) for name in ("osmotic", "interaction")
-    )
-    fixed = 2 * (energy + osmotic) - interaction
-    return FreeEnergyTerms(fixed, (interaction - fixed) / 2, -osmotic)
 
 
 def solve(
@@ -201,22 +35,58 @@ def solve(
     mesh_size: float | None = None,
     mesh: TaggedMesh | None = None,
     surface: TriangleSurface | None = None,
-    comm: Any = None,
+    comm: Comm | None = None,
 ) -> Solution:
-    """Solve the Poisson-Boltzmann equation. Collective, with the same molecule on every rank.
+    """Solve the Poisson-Boltzmann equation for a molecule in its solvent.
 
     Parameters
     ----------
-    tol
-        The wanted relative error of the solvation energy.
-    mesh_size, mesh, surface
-        Instead, solve once, with no error estimate: at this surface spacing in Å, or on the
-        user's own mesh or surface, which only rank 0 needs to have.
-    comm
-        An mpi4py communicator; by default all ranks.
+    molecule : Molecule
+        From `read` or `prepare`. Under MPI, every rank must call with the same one.
+    model : Model, optional
+        The dielectric constants, the salt and the surface. The default is ``Model()``.
+    tol : float
+        The wanted relative error of the solvation energy, from 1e-5 to 0.5.
+    mesh_size : float, optional
+        Instead solve once at this surface spacing in Å, with no error estimate.
+    mesh : TaggedMesh, optional
+        Instead solve once on your own mesh, from `read_mesh`. Only rank 0 needs it.
+    surface : TriangleSurface, optional
+        Instead solve once with your own surface, from `read_surface`. Only rank 0 needs it.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that share the work; by default all.
+
+    Returns
+    -------
+    Solution
+        The energies in kJ/mol, and the potential in kT/e.
+
+    Raises
+    ------
+    InputError
+        If the molecule or an argument is not valid.
+    ComputationError
+        If the mesh, the memory or the iteration fails; its subclasses tell which.
+
+    Warns
+    -----
+    RspbeWarning
+        If the tolerance cannot be met. The result then has ``converged=False``.
+
+    Examples
+    --------
+    A unit charge in a sphere of 3 Å has Born's energy:
+
+    >>> import rspbe
+    >>> ion = rspbe.Molecule([[0, 0, 0]], charges=[1], radii=[3])
+    >>> solution = rspbe.solve(ion, rspbe.Model(eps_in=1, eps_out=80, salt=0))
+    >>> round(solution.solvation_energy)
+    -229
     """
-    options: dict[str, Any] = {"mesh_size": mesh_size, "mesh": mesh, "surface": surface}
-    return Solver(molecule, model, tol, comm=comm, **options).solve()
+    solver = Solver(
+        molecule, model, tol, mesh_size=mesh_size, mesh=mesh, surface=surface, comm=comm
+    )
+    return solver.solve()
 
 
 def scan(
@@ -226,10 +96,174 @@ def scan(
     tol: float = DEFAULT_TOLERANCE,
     **options: Any,
 ) -> Iterator[Solution]:
-    """Yield a solution for each concentration of 1:1 salt in mol/L. Options are `solve`'s."""
-    models = [replace(checked_inputs(molecule, model), salt=salt, ion=()) for salt in salts]
+    """Solve at several salt concentrations, on one mesh where that is accurate enough.
+
+    Parameters
+    ----------
+    molecule : Molecule
+    salts : iterable of float
+        Concentrations of 1:1 salt in mol/L. They replace the model's own ions.
+    model : Model, optional
+    tol : float
+        The wanted relative error of each solvation energy.
+    **options
+        The keyword arguments of `solve`.
+
+    Yields
+    ------
+    Solution
+        One for each concentration, in order. Errors are those of `solve`.
+    """
+    models = salt_series(checked_inputs(molecule, model), salts)
     if not models:
         return
-    solver = Solver(molecule, widest_cloud(models), tol, **options)
+    solver = Solver(molecule, least_screened(models), tol, **options)
     for each in models:
         yield solver.solve(each)
+
+
+class Solver:
+    """Solves one geometry again and again, and keeps what still holds.
+
+    New charges keep the mesh, the matrices and the preconditioner. New ions also keep the tensor.
+    Under MPI, all ranks must make every call.
+
+    Parameters
+    ----------
+    molecule, model, tol, mesh_size, mesh, surface, comm
+        As for `solve`.
+
+    Examples
+    --------
+    >>> import rspbe
+    >>> solver = rspbe.Solver(rspbe.Molecule([[0, 0, 0]], charges=[1], radii=[3]))
+    >>> single = solver.solve().solvation_energy
+    >>> double = solver.solve(charges=[2]).solvation_energy
+    >>> round(double / single, 2)
+    4.0
+    """
+
+    def __init__(
+        self,
+        molecule: Molecule,
+        model: Model | None = None,
+        tol: float = DEFAULT_TOLERANCE,
+        *,
+        mesh_size: float | None = None,
+        mesh: TaggedMesh | None = None,
+        surface: TriangleSurface | None = None,
+        comm: Comm | None = None,
+    ) -> None:
+        self.molecule = molecule
+        self.model = checked_inputs(molecule, model)
+        self.tol = checked_tolerance(tol)
+        self._mesh_size = mesh_size
+        self._mesh = mesh
+        self._surface = surface
+        self._team = Team(communicator(comm))
+        self._is_given = self._team.from_root(lambda: is_geometry_given(mesh_size, mesh, surface))
+        self._kept: tuple[Model, OuterDomain, EnergySum] | None = None
+        self._vacuum_coulomb = functools.lru_cache(1)(functools.partial(coulomb_energy, eps_in=1.0))
+
+    def solve(self, model: Model | None = None, *, charges: ArrayLike | None = None) -> Solution:
+        """Solve, with another model or other charges if they are given.
+
+        Parameters
+        ----------
+        model : Model, optional
+            By default the solver's own.
+        charges : array_like, shape (N,), optional
+            In e, in place of the molecule's own.
+
+        Returns
+        -------
+        Solution
+            Errors and warnings are those of `rspbe.solve`.
+        """
+        molecule = self.molecule if charges is None else self.molecule.with_charges(charges)
+        model = checked_inputs(molecule, self.model if model is None else model)
+        with timed() as timings:
+            term = Term(1, molecule, model)
+            energy_sum = self._energy_sum(term)
+            if charges is not None and isinstance(mesher := energy_sum.geometries[0], Mesher):
+                mesher.require_inside(molecule)
+            energy = energy_sum.solve([term])
+            return self._solution(term, energy, energy_sum, timings)
+
+    def _energy_sum(self, term: Term) -> EnergySum:
+        """Keep the last mesh if it suits this model, and else start afresh."""
+        domain = OuterDomain.around(term.molecule, term.model, self.tol)
+        if self._kept:
+            kept_model, kept_domain, kept = self._kept
+            if _boundaries(kept_model) == _boundaries(term.model) and kept_domain.serves(domain):
+                return kept
+            self._kept = None
+
+        # The points of a scan all share the mesh of the solver's own model.
+        own_domain = OuterDomain.around(term.molecule, self.model, self.tol)
+        if own_domain.serves(domain):
+            domain = own_domain
+        given = None
+        if self._is_given:
+            given = GivenGeometry(self._mesh, self._surface, term.molecule, term.model, self._team)
+        energy_sum = EnergySum([term], self._team, self.tol, self._mesh_size, domain, given)
+        self._kept = (term.model, domain, energy_sum)
+        return energy_sum
+
+    def _solution(
+        self, term: Term, energy: Energy, energy_sum: EnergySum, timings: dict[str, float]
+    ) -> Solution:
+        molecule = term.molecule
+        model = term.model
+        on_mesh = energy_sum.solutions[0]
+        cloud = on_mesh.solvated.cloud
+        domain = on_mesh.problem.domain
+        area, volume = on_mesh.problem.area_and_volume
+        mesh_size = energy_sum.mean_mesh_size
+        vacuum_coulomb = self._team.from_root(lambda: self._vacuum_coulomb(molecule))
+
+        warnings = list(molecule.warnings)
+        if energy.shortfall:
+            warnings.append(energy.shortfall)
+        elif (energy.error or 0) > self.tol * abs(energy.value):
+            warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
+
+        terms = None
+        if model.nonlinear:
+            scale = on_mesh.solvated.scale
+            osmotic = scale * cloud.osmotic if cloud else 0.0
+            interaction = scale * cloud.interaction if cloud else 0.0
+            terms = _free_energy_terms(energy.value, osmotic, interaction)
+        return Solution(
+            atoms=len(molecule),
+            net_charge=molecule.net_charge,
+            model=model,
+            converged=not energy.shortfall,
+            warnings=tuple(warnings),
+            timings=timings,
+            preparation=molecule.preparation,
+            solvation_energy=energy.value,
+            solvation_error=energy.error,
+            correction=energy.correction,
+            coulomb_energy=vacuum_coulomb / model.eps_in,
+            mesh=MeshSummary(
+                domain.cell_count, domain.unknowns, area, volume, domain.cavities, mesh_size
+            ),
+            tensor=TensorSummary(float(on_mesh.tensor.sigma or 0), on_mesh.tensor.tucker_ranks),
+            ion_excess=tuple(cloud.excess.tolist()) if cloud else (),
+            terms=terms,
+            nonpolar=nonpolar(molecule, model),
+            molecule=molecule,
+            _on_mesh=on_mesh,
+        )
+
+
+def _boundaries(model: Model) -> tuple[float, str, float]:
+    """What shapes the dielectric boundary and the ion-exclusion layer."""
+    return model.probe, model.cavities, model.ion_radius
+
+
+def _free_energy_terms(energy: float, osmotic: float, interaction: float) -> FreeEnergyTerms:
+    """The energy is ½ Σ z u − ½ ∫ ρ u − the osmotic term, which gives each part."""
+    fixed_charge = 2 * (energy + osmotic) - interaction
+    return FreeEnergyTerms(fixed_charge, (interaction - fixed_charge) / 2, -osmotic)

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from rspbe._runtime.lists import some
 from rspbe.errors import InputError
-from rspbe.io.apbs.syntax import METHODS, Block, Deck, Print
+from rspbe.io.apbs.parameters import read_bare_pdb, read_parameters, with_parameters
+from rspbe.io.apbs.syntax import BOUNDARY_ELEMENT_METHODS, METHODS, Block, Deck, Print
 from rspbe.io.maps import MAP_ENDINGS, check_grid
-from rspbe.io.molecules import first_frame
-from rspbe.io.outputs import check_outputs
+from rspbe.io.output_paths import check_outputs
+from rspbe.io.pqr.files import read_all_atoms
 from rspbe.model import Model
 from rspbe.molecule import Molecule
-from rspbe.structure.options import Options
 from rspbe.tensor import Grid
 
 _PHYSICAL = {
@@ -26,14 +27,25 @@ _PHYSICAL = {
 _MAP_ENDINGS = {"dx": ".dx", "gz": ".dx.gz"}
 
 
+_ZERO_BOUNDARY = "bcfl zero is not imposed: the solvent is infinite, so APBS's result will differ"
+_POINT_IONS = (
+    "with an ion radius of 0, APBS lets ions into the gaps between the atoms' spheres, within the "
+    "molecule. rspbe keeps them in the solvent, so its salt effect is smaller"
+)
+
+
 @dataclass(frozen=True)
 class Calculation:
+    """One ELEC or APOLAR block. It has a `grid` only if it writes `maps`."""
+
     name: str
     molecule: Molecule
     model: Model
     wants_energy: bool
-    maps: tuple[str, ...] = ()
-    grid: Grid | None = None
+    wants_atom_energies: bool
+    is_boundary_element: bool
+    maps: tuple[str, ...]
+    grid: Grid | None
 
 
 @dataclass(frozen=True)
@@ -51,12 +63,17 @@ def _value(block: Block, keyword: str, default: Any = None) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
+def _is_boundary_element(block: Block) -> bool:
+    return any(method in block.settings for method in BOUNDARY_ELEMENT_METHODS)
+
+
 def _electrostatic_model(block: Block) -> Model:
     settings = block.settings
-    is_tabi = "tabi" in block.settings
+    is_tabi = _is_boundary_element(block)
     if sum(method in settings for method in METHODS) != 1:
         raise InputError(f"it needs one of the methods {', '.join(METHODS)}")
-    linear, nonlinear = ({f"{k}pbe", f"{k}rpbe"} & settings.keys() for k in "ln")
+    linear = {"lpbe", "lrpbe"} & settings.keys()
+    nonlinear = {"npbe", "nrpbe"} & settings.keys()
     if bool(linear) == bool(nonlinear) and (nonlinear or not is_tabi):
         raise InputError("it needs either lpbe or npbe")
     for keyword, allowed, reason in [
@@ -98,8 +115,8 @@ def _grid(block: Block, molecule: Callable[[float], Molecule]) -> Grid:
         _value(block, needed)
     if not all(2 <= n < 1e6 for n in settings["dime"]):
         raise InputError("dime must lie between 2 and a million")
-    # APBS lowers a large dime until its multigrid has four levels.
-    shape = np.array([n if n <= 65 else (n - 1) // 32 * 32 + 1 for n in settings["dime"]])
+    # APBS rounds a large dime so that its multigrid has four levels.
+    shape = np.array([n if n <= 65 else n // 32 * 32 + 1 for n in settings["dime"]])
     if "mg-para" in settings:
         shape = (shape - 1) * np.clip(settings.get("pdime", 1), 1, 1e4) + 1
     if not prefix and "grid" in settings:
@@ -114,66 +131,107 @@ def _grid(block: Block, molecule: Callable[[float], Molecule]) -> Grid:
     return check_grid(Grid(shape, lengths / (shape - 1), np.array(centre) - lengths / 2))
 
 
-def interpret(deck: Deck) -> Plan:
-    folder = Path(deck.name).parent
-    paths = [
-        name if os.path.exists(name) or not (folder / name).exists() else str(folder / name)
-        for name in deck.molecules
-    ]
-    load = functools.cache(lambda path: first_frame(path, Options(), need_radii=False))
-    calculations: dict[str, list[Calculation]] = {"elec": [], "apolar": []}
-    ignored = set[str]()
-    skipped = set[str]()
-    notes = set[str]()
+class _Interpreter:
+    def __init__(self, deck: Deck) -> None:
+        self._deck = deck
+        self._read = functools.cache(self._read_molecule)
+        self.ignored_keywords = set[str]()
+        self.skipped_outputs = set[str]()
+        self.notes = set[str]()
 
-    def molecule(number: float) -> Molecule:
-        if number not in range(1, len(paths) + 1):
-            raise InputError(f"there is no molecule {number:g}: the deck reads {len(paths)}")
-        return load(paths[int(number) - 1])
+    def calculation(self, block: Block, number: int) -> Calculation:
+        is_electrostatic = block.kind == "elec"
+        is_boundary_element = _is_boundary_element(block)
+        model = _electrostatic_model(block) if is_electrostatic else _apolar_model(block)
+        molecule = self._molecule(_value(block, "mol"))
+        molecule._require_distinct_charges()
+        if not (is_electrostatic and is_uniform(model)):
+            molecule._require_volume()
 
-    def calculation(block: Block) -> Calculation:
-        model = (_electrostatic_model if block.kind == "elec" else _apolar_model)(block)
-        atoms = molecule(_value(block, "mol"))
+        self.ignored_keywords.update(block.settings.keys() - _PHYSICAL)
+        if _value(block, "calcforce", "no") not in ("no", "0"):
+            self.skipped_outputs.add("calcforce")
+        if _value(block, "bcfl", "sdh") in ("zero", "0"):
+            self.notes.add(_ZERO_BOUNDARY)
+        if model.kappa and model.probe and not model.ion_radius and not is_boundary_element:
+            self.notes.add(_POINT_IONS)
+        energy = _value(block, "calcenergy", "total" if is_boundary_element else "no")
+        by_atom = energy in ("comps", "2")
+        if by_atom and not is_electrostatic:
+            self.skipped_outputs.add("calcenergy comps in APOLAR")
+
+        maps = self._maps(block)
+        return Calculation(
+            name=block.settings.get("name", [str(number)])[0],
+            molecule=molecule,
+            model=model,
+            wants_energy=energy not in ("no", "0"),
+            wants_atom_energies=by_atom and is_electrostatic,
+            is_boundary_element=is_boundary_element,
+            maps=maps,
+            grid=_grid(block, self._molecule) if maps else None,
+        )
+
+    def _maps(self, block: Block) -> tuple[str, ...]:
+        has_grid = "fe-manual" not in block.settings and not _is_boundary_element(block)
         maps = []
-        atoms._require_distinct_charges()
-        if not is_uniform(model) or block.kind == "apolar":
-            atoms._require_volume()
-        on_grid = not {"fe-manual", "tabi"} & block.settings.keys()
         for kind, form, stem in block.writes:
-            if kind.lower() == "pot" and form.lower() in _MAP_ENDINGS and on_grid:
+            if kind.lower() == "pot" and form.lower() in _MAP_ENDINGS and has_grid:
                 maps.append(stem + _MAP_ENDINGS[form.lower()])
             else:
-                skipped.add(f"write {kind} {form}")
-        check_outputs(maps, MAP_ENDINGS, [deck.name, *paths])
-        if _value(block, "calcforce", "no") not in ("no", "0"):
-            skipped.add("calcforce")
-        if _value(block, "bcfl", "sdh") in ("zero", "0"):
-            notes.add(
-                "bcfl zero is not imposed: the solvent is infinite, so APBS's result will differ"
-            )
-        ignored.update(block.settings.keys() - _PHYSICAL)
-        name = block.settings.get("name", [str(len(calculations[block.kind]) + 1)])[0]
-        wanted = _value(block, "calcenergy", "total" if "tabi" in block.settings else "no")
-        grid = _grid(block, molecule) if maps else None
-        return Calculation(name, atoms, model, wanted not in ("no", "0"), tuple(maps), grid)
+                self.skipped_outputs.add(f"write {kind} {form}")
+        deck = self._deck
+        read = [*(path for _, path in deck.molecules), *filter(None, [deck.parameter_file])]
+        check_outputs(maps, MAP_ENDINGS, [deck.name, *map(self._found, read)])
+        return tuple(maps)
 
+    def _molecule(self, number: float) -> Molecule:
+        listed = self._deck.molecules
+        if number not in range(1, len(listed) + 1):
+            raise InputError(f"there is no molecule {number:g}: the deck reads {len(listed)}")
+        return self._read(*listed[int(number) - 1])
+
+    def _read_molecule(self, form: str, name: str) -> Molecule:
+        """As in APBS, the deck gives the format, whatever the file's extension."""
+        path = self._found(name)
+        parameter_file = self._deck.parameter_file
+        if form == "pdb" and not parameter_file:
+            raise InputError("READ mol pdb needs the charges and radii of a READ parm file")
+        molecule = read_bare_pdb(path) if form == "pdb" else read_all_atoms(path)
+        if parameter_file:
+            return with_parameters(molecule, read_parameters(self._found(parameter_file)))
+        return molecule
+
+    def _found(self, name: str) -> str:
+        beside = Path(self._deck.name).parent / name
+        return str(beside) if beside.exists() and not os.path.exists(name) else name
+
+
+def interpret(deck: Deck) -> Plan:
+    """Read the deck's molecules, and check every block."""
+    interpreter = _Interpreter(deck)
+    calculations: dict[str, list[Calculation]] = {"elec": [], "apolar": []}
     for block in deck.blocks:
+        of_kind = calculations[block.kind]
         try:
-            calculations[block.kind].append(calculation(block))
+            of_kind.append(interpreter.calculation(block, len(of_kind) + 1))
         except InputError as error:
             raise deck.error(block.line, f"in this {block.kind.upper()} block, {error}") from None
-    used = dict.fromkeys(c.molecule for kind in calculations.values() for c in kind)
-    warnings = [f"{atoms.source}: {text}" for atoms in used for text in atoms.warnings]
-    if ignored:
+
+    used = dict.fromkeys(each.molecule for of_kind in calculations.values() for each in of_kind)
+    warnings = [f"{molecule.source}: {text}" for molecule in used for text in molecule.warnings]
+    if deck.skipped:
+        words = some([f"{token.text[:40]!r} (line {token.line})" for token in deck.skipped])
+        warnings.append(f"as in APBS, these words outside any block are skipped: {words}")
+    if interpreter.ignored_keywords:
         warnings.append(
             "rspbe chooses its own mesh, so these keywords only shape maps or are ignored: "
-            + ", ".join(sorted(ignored))
+            + ", ".join(sorted(interpreter.ignored_keywords))
         )
-    if skipped:
-        warnings.append(
-            f"these outputs are not supported and are left out: {', '.join(sorted(skipped))}"
-        )
-    return Plan(calculations, deck.prints, [*warnings, *sorted(notes)])
+    if interpreter.skipped_outputs:
+        outputs = ", ".join(sorted(interpreter.skipped_outputs))
+        warnings.append(f"these outputs are not supported and are left out: {outputs}")
+    return Plan(calculations, deck.prints, [*warnings, *sorted(interpreter.notes)])
 
 
 def is_uniform(model: Model) -> bool:

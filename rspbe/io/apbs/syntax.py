@@ -11,16 +11,18 @@ from rspbe._runtime.files import PathLike
 from rspbe._runtime.text import display_name, read_lines
 from rspbe.errors import InputError
 
-_TOKEN = re.compile(r'"([^"\n]*)"|([#%].*)|([^\s#"]+)')
+# A quoted name, a comment or a word. To APBS, "=", "," and ";" are blanks.
+_TOKEN = re.compile(r'"([^"\n]*)"|([#%].*)|([^\s#"=,;]+)')
 
-METHODS = ("mg-auto", "mg-manual", "mg-para", "fe-manual", "tabi")
+BOUNDARY_ELEMENT_METHODS = ("tabi", "bem", "bem-manual")
+METHODS = ("mg-auto", "mg-manual", "mg-para", "fe-manual", *BOUNDARY_ELEMENT_METHODS)
 
 # The arguments of each keyword: n is a number and w a word.
 _ARGUMENTS = {
     keyword: arguments
     for arguments, keywords in {
         "": "lpbe npbe lrpbe nrpbe " + " ".join(METHODS),
-        "n": "mol pdie sdie srad temp swin sdens nlev etol ofrac async targetnum targetres "
+        "n": "mol pdie sdie srad temp swin sdens nlev etol ofrac targetnum targetres "
         "maxsolve maxvert usemesh tree_order tree_n0 mac outdata gamma press bconc dpos",
         "nnn": "dime pdime glen grid cglen fglen domainlength",
         "w": "name bcfl chgm srfm calcenergy calcforce ekey akeypre akeysolve mesh",
@@ -31,6 +33,8 @@ _ARGUMENTS = {
 } | {"useaqua": ""}
 _CENTRES = ("gcent", "cgcent", "fgcent")
 _OTHER_PHYSICS = {
+    "async": "one partition's share of the energy, which depends on APBS's grids. Without it, "
+    "one run gives the whole",
     "usemap": "coefficients from maps",
     "smpbe": "the size-modified equation",
     "mg-dummy": "APBS's own coefficient maps",
@@ -74,7 +78,11 @@ class Print:
 @dataclass
 class Deck:
     name: str
-    molecules: list[str] = field(default_factory=list)
+    molecules: list[tuple[str, str]] = field(default_factory=list)
+    """The format, "pqr" or "pdb", and the path of each."""
+    parameter_file: str | None = None
+    skipped: list[Token] = field(default_factory=list)
+    """Words between the blocks, which APBS passes over."""
     blocks: list[Block] = field(default_factory=list)
     prints: list[Print] = field(default_factory=list)
 
@@ -127,10 +135,7 @@ class _Parser:
             elif token.word == "print":
                 statements.append([self._next(), *self._until_end()])
             else:
-                raise self.deck.error(
-                    token.line,
-                    f"expected READ, ELEC, APOLAR, PRINT or QUIT, not {token.text[:40]!r}",
-                )
+                self.deck.skipped.append(token)
         if not self.deck.blocks:
             raise InputError(f"{self.deck.name} has no ELEC or APOLAR block")
         self.deck.prints = [self._print(*statement) for statement in statements]
@@ -146,17 +151,17 @@ class _Parser:
         while (token := self._next()).word != "end":
             if token.word in ("diel", "kappa", "charge", "pot"):
                 raise self._refuse(token, f"READ {token.word}", "coefficients from maps")
-            if token.word == "parm":  # APBS would replace even a PQR file's values
-                raise self._refuse(token, "READ parm", "charges and radii from a parameter file")
-            if token.word not in ("mol", "mesh"):
+            if token.word not in ("mol", "mesh", "parm"):
                 raise self.deck.error(token.line, f"unknown READ keyword {token.text[:40]!r}")
-            form = self._next()
-            path = self._next()
-            if token.word == "mol" and form.word != "pqr":
-                reason = "charges from a parameter file; convert the molecule to PQR"
-                raise self._refuse(token, f"READ mol {form.word[:40]}", reason)
-            if token.word == "mol":
-                self.deck.molecules.append(path.text)
+            form = self._next().word
+            path = self._next().text
+            if token.word == "mol" and form in ("pqr", "pdb"):
+                self.deck.molecules.append((form, path))
+            elif token.word == "parm" and form == "flat":
+                self.deck.parameter_file = path
+            elif token.word != "mesh":
+                reason = "another format than pqr, pdb or a flat parameter file"
+                raise self._refuse(token, f"READ {token.word} {form[:40]}", reason)
 
     def _ion(self) -> tuple[float, ...]:
         names = ("charge", "conc", "radius")
@@ -197,10 +202,12 @@ class _Parser:
         if what.word not in kinds:
             raise self.deck.error(what.line, f"unknown PRINT keyword {what.text[:40]!r}")
         blocks = self.deck.of_kind(kinds[what.word])
-        places = {str(index + 1): index for index in range(len(blocks))}
-        places |= {
-            b.settings["name"][0].lower(): i for i, b in enumerate(blocks) if "name" in b.settings
-        }
+        # As in APBS, a name means the first block that has it, and digits are always an index.
+        places: dict[str, int] = {}
+        for index, block in enumerate(blocks):
+            if "name" in block.settings and not block.settings["name"][0].isdecimal():
+                places.setdefault(block.settings["name"][0].lower(), index)
+        places |= {str(index + 1): index for index in range(len(blocks))}
         signs = ["+", *(token.text for token in tokens[1::2])]
         if len(tokens) % 2 == 0 or set(signs) - {"+", "-"}:
             raise self.deck.error(what.line, "PRINT needs names with + or - between them")

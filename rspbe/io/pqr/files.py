@@ -10,7 +10,7 @@ import numpy as np
 
 from rspbe._runtime import limits
 from rspbe._runtime.files import PathLike, replacing
-from rspbe._runtime.text import numbered_lines
+from rspbe._runtime.text import display_name, numbered_lines, open_bytes
 from rspbe.errors import InputError
 from rspbe.io.pqr._line import Atom, LineError, count_numbers, has_pdb_columns, parse_atom
 from rspbe.io.pqr._plain import plain_columns
@@ -156,6 +156,17 @@ def read_pqr(stream: IO[bytes], name: str, need_radii: bool) -> Iterator[Molecul
             yield error
         else:
             yield molecule
+
+
+def read_all_atoms(path: PathLike) -> Molecule:
+    """Read a PQR file as APBS does: all atoms are one molecule, whatever END or MODEL says."""
+    name = display_name(path)
+    with open_bytes(path) as stream:
+        frames = _frames(numbered_lines(stream, name), name)
+        records = [record for frame in frames for record in frame.records]
+    if not records:
+        raise InputError(f"{name} has no atoms: there is no ATOM or HETATM record")
+    return _molecule(records, None, name)
 
 
 def write_pqr(path: PathLike, molecule: Molecule) -> None:

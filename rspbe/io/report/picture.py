@@ -6,15 +6,16 @@ import numpy as np
 
 from rspbe._runtime.files import PathLike, replacing
 from rspbe._runtime.parallel import Team
-from rspbe.io.fields import Collected, surface_fields
+from rspbe.geometry.mesh import MeshValues
 from rspbe.io.report.wording import energy_text
+from rspbe.io.solved import Solved
 
 COLOUR_LIMIT = 5.0  # kT/e
 _SLICE_PIXELS = 400
 _MARGIN = 8.0  # Å
 
 
-def _draw_surface(axes: Any, surface: Collected, colours: Any) -> None:
+def _draw_surface(axes: Any, surface: MeshValues, colours: Any) -> None:
     from matplotlib.collections import PolyCollection
 
     triangles = surface.flat_triangles()
@@ -29,7 +30,7 @@ def _draw_surface(axes: Any, surface: Collected, colours: Any) -> None:
     axes.add_collection(PolyCollection(corners[order, :, :2], fc=faces, ec=faces, linewidths=0.3))
 
 
-def _outline(surface: Collected, height: float) -> np.ndarray:
+def _outline(surface: MeshValues, height: float) -> np.ndarray:
     """The segments (s, 2, 2) in which the plane z = height cuts the surface."""
     start = surface.nodes[surface.flat_triangles()]
     end = np.roll(start, 1, axis=1)
@@ -40,13 +41,13 @@ def _outline(surface: Collected, height: float) -> np.ndarray:
     return (start + share * (end - start))[:, :2].reshape(-1, 2, 2)
 
 
-def write_picture(path: PathLike, solution: Any, unit: str) -> None:
+def write_picture(path: PathLike, solution: Solved, unit: str) -> None:
     """Collective."""
     low, high = solution.molecule.bounds + np.array([[-_MARGIN], [_MARGIN]])
     height = float(np.sort(solution.molecule.positions[:, 2])[len(solution.molecule) // 2]) + 0.01
     x, y = np.meshgrid(*np.linspace(low[:2], high[:2], _SLICE_PIXELS).T)
     plane = solution.potential(np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)]))
-    surface = surface_fields(solution)
+    surface = solution.on_surface()
 
     def draw() -> None:
         from matplotlib import cm, colors

@@ -69,6 +69,11 @@ def molecule_text(record: Record) -> str:
 def detail_rows(record: Record) -> list[tuple[str, str]]:
     rows = [("Model", model_text(record))]
     mesh = record["mesh"]
+    if record.get("correction") is not None:
+        text = f"{record['correction']:+.3g} {record['unit']} for the mesh's error is included"
+        rows.append(("Correction", text))
+    elif "correction" in record:
+        rows.append(("Accuracy", "not estimated, as the mesh or its size was given"))
     if "preparation" in record:
         rows.append(("Hydrogens", "the error bar covers the solver, not their placing"))
     if record.get("ions") and record["model"]["nonlinear"]:
@@ -84,7 +89,6 @@ def detail_rows(record: Record) -> list[tuple[str, str]]:
         ranks = " × ".join(map(str, record["tensor"]["tucker_ranks"]))
         sigma = record["tensor"]["sigma"]
         rows.append(("Surface", text))
-        rows.append(
-            ("Method", f"{mesh['unknowns']:,} unknowns; σ {sigma:.2f} Å, Tucker ranks {ranks}")
-        )
+        method = f"{mesh['unknowns']:,} unknowns; σ {sigma:.2f} Å, tensor grid {ranks}"
+        rows.append(("Method", method))
     return rows

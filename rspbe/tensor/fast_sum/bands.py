@@ -36,11 +36,6 @@ class Bands:
     near: NearBand | None
     clusters: list[Bands]
 
-    @property
-    def last_cut(self) -> int:
-        """The first term beyond every far band, the clusters' too."""
-        return max([self.cut, *(cluster.last_cut for cluster in self.clusters)])
-
 
 def _mean_neighbours(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """The mean number of other centres within each radius of a centre, from a sample."""

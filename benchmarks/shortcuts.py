@@ -1,0 +1,105 @@
+"""What each way around a library's public interface saves, as a share of a whole run.
+
+    python benchmarks/shortcuts.py [FILE.pqr]
+
+A shortcut that saves much less than 5 % should go.
+"""
+
+import argparse
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import harness
+import numpy as np
+
+REPEATS = 5
+WITHOUT = """
+import os, sys
+{environment}
+from rspbe._runtime import _numba_compat
+{change}
+import rspbe.cli
+sys.exit(rspbe.cli.main())
+"""
+
+
+def seconds(function: Callable[[], object]) -> float:
+    times = []
+    for _ in range(REPEATS):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def dolfinx_savings(path: Path) -> dict[str, float]:
+    """The seconds that the public route takes beyond ours."""
+    import rspbe.fem  # isort: skip
+    import dolfinx.fem.petsc
+    import ufl
+    from mpi4py import MPI
+
+    from rspbe.fem import _assembly, _compat, _partition, forms
+    from rspbe.fem.domain import Domain
+
+    molecule = rspbe.read(path)
+    mesh = rspbe.make_mesh(molecule, mesh_size=rspbe.estimate(molecule).mesh_size)
+    comm = MPI.COMM_SELF
+    piece = _partition.scatter(mesh, comm)
+    domain = Domain(mesh, comm)
+    form = _assembly.dielectric_form(domain, {1: 2.0, 2: 80.0})
+
+    def public_space() -> object:
+        cells = mesh.cells.astype(np.int64)
+        made = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(forms.P2_GEOMETRY), mesh.nodes)
+        return dolfinx.fem.functionspace(made, forms.P2)
+
+    routes = {
+        "DOLFINx: mesh and P2 space": (public_space, lambda: _compat.p2_space(piece, comm)),
+        "DOLFINx: the ions' quadrature space": (
+            lambda: dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, forms.ION_ELEMENT)),
+            lambda: _compat.quadrature_function(domain.mesh, domain.cells_in(2)),
+        ),
+        "DOLFINx: the matrix's pattern": (
+            lambda: dolfinx.fem.petsc.create_matrix(form),
+            lambda: _compat.empty_matrix(domain.space, domain.halo),
+        ),
+    }
+    return {name: seconds(public) - seconds(ours) for name, (public, ours) in routes.items()}
+
+
+def numba_savings(path: Path) -> tuple[float, dict[str, float]]:
+    """The seconds of a whole run, and those that a run without each patch takes beyond it."""
+    with tempfile.TemporaryDirectory() as cache:
+        variants = {
+            "": ("", ""),
+            "numba: loading the cache": ("", "_numba_compat.use_quick_cache = lambda _: None"),
+            "numba: no reference counts": (
+                f"os.environ['NUMBA_CACHE_DIR'] = {cache!r}",
+                "_numba_compat.NO_REFERENCE_COUNTS.clear()",
+            ),
+        }
+        times: dict[str, list[float]] = {name: [] for name in variants}
+        for _ in range(1 + REPEATS):
+            for name, (environment, change) in variants.items():
+                script = WITHOUT.format(environment=environment, change=change)
+                run = harness.measure([sys.executable, "-c", script, "solve", path, "--json"])
+                assert run.records
+                times[name].append(run.seconds)
+    medians = {name: statistics.median(each[1:]) for name, each in times.items()}  # warm only
+    whole = medians.pop("")
+    return whole, {name: median - whole for name, median in medians.items()}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", nargs="?", type=Path, default=Path("examples/fas2.pqr"))
+    path = parser.parse_args().file
+    whole, savings = numba_savings(path)
+    savings |= dolfinx_savings(path)
+    rows = [[name, f"{saved:.2f}", f"{saved / whole:.0%}"] for name, saved in savings.items()]
+    harness.table(["Shortcut", "Saves (s)", f"Of a run of {whole:.1f} s"], rows)

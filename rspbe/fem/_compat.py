@@ -1,0 +1,93 @@
+"""Every way around DOLFINx's public interface, and why it is taken.
+
+Each shortcut stays only as long as it saves about 5 % of a whole run, which
+`benchmarks/shortcuts.py` measures. pyproject.toml pins DOLFINx's version, and
+tests/fem/test_compat.py compares each shortcut with the public route.
+"""
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import cpp, fem
+from dolfinx import mesh as dmesh
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from rspbe.fem import _sparsity
+from rspbe.fem._partition import Numbering, Piece
+from rspbe.fem.forms import ION_ELEMENT, P2, P2_GEOMETRY
+
+_INDEX_MAP_TAG = 4711
+
+
+def _index_map(numbering: Numbering, comm: MPI.Intracomm) -> cpp.common.IndexMap:
+    owned, ghosts, owners = numbering
+    return cpp.common.IndexMap(comm, owned, ghosts, owners, _INDEX_MAP_TAG)
+
+
+def _space_with_dofmap(
+    mesh: dmesh.Mesh,
+    element: basix.ufl._ElementBase,
+    index_map: cpp.common.IndexMap,
+    dofs: np.ndarray,
+) -> fem.FunctionSpace:
+    """A scalar function space whose cells have the given degrees of freedom (m, k)."""
+    finite_element = fem.finiteelement(mesh.topology.cell_type, element, np.float64)._cpp_object
+    layout = cpp.fem.create_element_dof_layout(finite_element, [])
+    dofmap = cpp.fem.DofMap(layout, index_map, 1, cpp.graph.AdjacencyList_int32(dofs), 1)
+    compiled = cpp.fem.FunctionSpace_float64(mesh._cpp_object, finite_element, dofmap)
+    return fem.FunctionSpace(mesh, element, compiled)
+
+
+def p2_space(piece: Piece, comm: MPI.Intracomm) -> fem.FunctionSpace:
+    """The P2 space on a new mesh, whose degrees of freedom are numbered as the piece's nodes.
+
+    This replaces `create_mesh` and `functionspace`, which would find the edges, the faces and a
+    good order all over again.
+    """
+    cell_count = len(piece.cells)
+    node_map = _index_map(piece.node_numbering, comm)
+    topology = cpp.mesh.Topology(
+        dmesh.CellType.tetrahedron,
+        _index_map(piece.vertex_numbering, comm),
+        cpp.common.IndexMap(comm, cell_count),
+        cpp.graph.AdjacencyList_int32(piece.corners),
+        piece.first_cell + np.arange(cell_count),
+    )
+    element = fem.coordinate_element(P2.basix_element)._cpp_object
+    geometry = cpp.mesh.Geometry_float64(
+        node_map, piece.cells, element, piece.nodes, piece.node_ids
+    )
+    mesh = dmesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), ufl.Mesh(P2_GEOMETRY))
+    return _space_with_dofmap(mesh, P2, node_map, piece.cells)
+
+
+def quadrature_function(mesh: dmesh.Mesh, cells: np.ndarray) -> fem.Function:
+    """A function with values at the ions' quadrature points of these cells alone, in order.
+
+    This replaces `functionspace`, which would number and reorder the points of all cells.
+    """
+    points = ION_ELEMENT.dim
+    dofs = np.zeros((mesh.topology.index_map(3).size_local, points), np.int32)
+    dofs[cells] = np.arange(len(cells) * points).reshape(-1, points)  # others are never read
+    index_map = cpp.common.IndexMap(mesh.comm, len(cells) * points)
+    return fem.Function(_space_with_dofmap(mesh, ION_ELEMENT, index_map, dofs))
+
+
+def empty_matrix(space: fem.FunctionSpace, halo: np.ndarray) -> PETSc.Mat:
+    """A matrix of zeros with the P2 pattern. All ranks must call it.
+
+    This replaces `create_matrix`, which sorts every cell's entries and then has PETSc insert the
+    rows one by one.
+    """
+    index_map = space.dofmap.index_map
+    numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+    own, others = _sparsity.pattern(space.dofmap.list, halo, numbers, index_map.local_range)
+    sizes = ((index_map.size_local, None),) * 2
+    comm = space.mesh.comm
+    matrix = PETSc.Mat().createAIJWithArrays(
+        sizes, own if comm.size == 1 else (own, others), comm=comm
+    )
+    mapping = PETSc.LGMap().create(numbers.astype(PETSc.IntType), comm=comm)
+    matrix.setLGMap(mapping, mapping)
+    return matrix
