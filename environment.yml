@@ -12,13 +12,18 @@ dependencies:
   - c-compiler
   - python-gmsh>=4.15
   - gemmi>=0.7
-  - h5py
+  - h5py>=3.11
   - matplotlib-base
   - meshio
   - mrcfile
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2
-  - pdb2pqr>=3.7
   - psutil
   - scipy>=1.14
+  - networkx>=3.4
   - pip
+  - pip:
+      - biotite>=2.0
+      - pdb2pqr>=3.8,<3.9
+      - propka>=3.5
+      - rdkit>=2026.9

@@ -1,9 +1,7 @@
 """The finite-element side, and the plug-in for scripts with their own DOLFINx mesh."""
 
-from rspbe.fem._loading import load_dolfinx
+import mpi4py.MPI  # noqa: F401  (DOLFINx needs the MPI library that this loads)
 
-load_dolfinx()
-
-from rspbe.fem.interface import Forms, InterfaceData, interface_data  # noqa: E402
+from rspbe.fem.interface import Forms, InterfaceData, interface_data
 
 __all__ = ["Forms", "InterfaceData", "interface_data"]

@@ -91,3 +91,14 @@ def empty_matrix(space: fem.FunctionSpace, halo: np.ndarray) -> PETSc.Mat:
     mapping = PETSc.LGMap().create(numbers.astype(PETSc.IntType), comm=comm)
     matrix.setLGMap(mapping, mapping)
     return matrix
+
+
+def add_to_matrix(matrix: PETSc.Mat, form: fem.Form) -> None:
+    """Add a bilinear form's entries, as `dolfinx.fem.petsc.assemble_matrix` does.
+
+    This one is not for speed. Importing that module makes the symbols of PETSc's HDF5 global, after
+    which h5py and other packages with an HDF5 of their own can no longer be imported.
+    """
+    constants = fem.pack_constants(form)
+    coefficients = fem.pack_coefficients(form)
+    cpp.fem.petsc.assemble_matrix(matrix, form._cpp_object, constants, coefficients, [], False)

@@ -1,7 +1,6 @@
 """The mobile ions, sampled at quadrature points of the solvent."""
 
 import basix
-import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
@@ -93,4 +92,4 @@ class IonRegion:
     def add_to(self, matrix: PETSc.Mat, screening: np.ndarray | float) -> None:
         """Add ∫ χ screening u v."""
         self._screening.x.array[:] = (self._access * screening).ravel()
-        dolfinx.fem.petsc.assemble_matrix(matrix, self._form)
+        _compat.add_to_matrix(matrix, self._form)

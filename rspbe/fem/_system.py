@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping
 
-import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
@@ -32,7 +31,7 @@ def permittivities(model: Model) -> dict[int, float]:
 def dielectric_matrix(domain: Domain, eps: Mapping[int, float]) -> PETSc.Mat:
     """∫ ε ∇u·∇v, still open for additions. All ranks must call it."""
     matrix = _compat.empty_matrix(domain.space, domain.halo)
-    dolfinx.fem.petsc.assemble_matrix(matrix, _assembly.dielectric_form(domain, eps))
+    _compat.add_to_matrix(matrix, _assembly.dielectric_form(domain, eps))
     return matrix
 
 

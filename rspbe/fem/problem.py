@@ -126,7 +126,7 @@ class Problem:
         if cloud and is_nonlinear:
             doubled += cloud.assembled - 2 * cloud.osmotic
         energy = model.thermal_energy / (8 * np.pi * model.vacuum_bjerrum_length) * doubled
-        return State(self, model, jumps, nodal, energy, cloud)
+        return State(self, model, jumps, nodal, float(energy), cloud)
 
     def polish(self, state: State) -> State:
         """Iterate further: potentials converge more slowly than the energy."""

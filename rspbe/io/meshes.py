@@ -33,7 +33,7 @@ _VERSION_MARK = re.compile(rb"\$RspbeMeshVersion\s+(\d+)")
 
 
 def _import_h5py() -> Any:
-    """DOLFINx's wheel exports its own HDF5 to the whole process, which breaks h5py's."""
+    """A script that uses dolfinx.fem.petsc has made PETSc's HDF5 global, which breaks h5py's."""
     flags = sys.getdlopenflags()
     sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
     try:

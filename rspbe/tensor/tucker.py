@@ -35,7 +35,7 @@ def unfold(array: np.ndarray, axis: int) -> np.ndarray:
 
 
 class Tucker(LowRank):
-    r"""A small core in a basis for each axis: :math:`\beta \times_1 V^{(1)} \dots \times_d V^{(d)}`.
+    r"""A core with a basis for each axis: :math:`\beta \times_1 V^{(1)} \dots \times_d V^{(d)}`.
 
     Parameters
     ----------

@@ -62,6 +62,7 @@ def test_no_file_of_a_surface_is_overwritten(here, target):
         assert_fails(command(verb, ION, "--surface", "ion.vert", "-o", name), 2, "overwrite")
 
 
+@pytest.mark.slow
 def test_two_runs_compile_into_one_cache_without_locks(here):
     """Some cluster file systems have no flock, and a killed run leaves half-written files."""
     assert command("solve", ION).returncode == 0
@@ -88,6 +89,7 @@ def test_two_runs_compile_into_one_cache_without_locks(here):
     assert "compiling" in first_errors + second_errors
 
 
+@pytest.mark.slow
 def test_a_home_that_cannot_be_written(here):
     assert command("solve", ION, "-o", "a.png").returncode == 0
     shutil.copytree(cache_folder(), here / f"rspbe-{os.getuid()}")  # to save compiling again

@@ -42,12 +42,14 @@ def test_the_space_is_that_of_create_mesh(mesh, domain):
     np.testing.assert_allclose(domain.space.tabulate_dof_coordinates(), domain.nodes, atol=1e-10)
 
 
-def test_the_pattern_is_that_of_create_matrix(domain):
-    public = dolfinx.fem.petsc.assemble_matrix(_assembly.dielectric_form(domain, {1: 2, 2: 80}))
+def test_the_matrix_is_that_of_assemble_matrix(domain):
+    public = dolfinx.fem.petsc.assemble_matrix(_assembly.dielectric_form(domain, {1: 2.0, 2: 80.0}))
     ours = _compat.empty_matrix(domain.space, domain.halo)
+    _compat.add_to_matrix(ours, _assembly.dielectric_form(domain, {1: 2.0, 2: 80.0}))
     public.assemble()
-    for theirs, mine in zip(public.getValuesCSR()[:2], ours.getValuesCSR()[:2], strict=True):
-        np.testing.assert_array_equal(mine, theirs)
+    ours.assemble()
+    for theirs, mine in zip(public.getValuesCSR(), ours.getValuesCSR(), strict=True):
+        np.testing.assert_allclose(mine, theirs, rtol=1e-14)
 
 
 def test_the_quadrature_function_is_that_of_functionspace(domain):
@@ -56,5 +58,5 @@ def test_the_quadrature_function_is_that_of_functionspace(domain):
     public = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, forms.ION_ELEMENT))
     ours.x.array[:] = np.random.default_rng(0).random(len(ours.x.array))
     public.x.array[public.function_space.dofmap.list[cells].ravel()] = ours.x.array
-    dx = ufl.dx(domain.mesh, subdomain_data=[(1, cells)], subdomain_id=1)
+    dx = ufl.dx(domain=domain.mesh, subdomain_data=[(1, cells)], subdomain_id=1)
     assert integral(ours * dx) == pytest.approx(integral(public * dx), rel=1e-12)

@@ -108,7 +108,7 @@ def test_a_tangled_mesh_is_refused():
     ],
     ids=["lattice", "swallowed", "touching", "tiny", "random"],
 )
-@pytest.mark.parametrize("probe", [0, 1.4])
+@pytest.mark.parametrize("probe", [pytest.param(0, marks=pytest.mark.slow), 1.4])
 def test_awkward_geometry_does_not_depend_on_orientation(molecule, probe):
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     turned = rspbe.Molecule(molecule.positions @ turn, molecule.charges, molecule.radii)

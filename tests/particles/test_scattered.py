@@ -36,7 +36,9 @@ def test_matrix_matches_the_dense_one(grid, subset):
 
 
 @pytest.mark.parametrize("name", KERNELS)
-@pytest.mark.parametrize(("ndim", "on_nodes"), [(3, True), (2, True), (3, False)])
+@pytest.mark.parametrize(
+    ("ndim", "on_nodes"), [(3, True), (2, True), pytest.param(3, False, marks=pytest.mark.slow)]
+)
 def test_fit_agrees_with_a_dense_solve(name, ndim, on_nodes):
     rng, grid = np.random.default_rng(1), Grid.cube(1, 12 if ndim == 3 else 32, ndim)
     points = rng.permutation(grid.points())[:500] + (not on_nodes) * rng.uniform(

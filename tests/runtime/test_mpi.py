@@ -21,6 +21,8 @@ from support import (
     records,
 )
 
+pytestmark = [pytest.mark.mpi, pytest.mark.slow]
+
 PROTEIN, ION = EXAMPLES / "1ajj.pqr", EXAMPLES / "ion.pqr"
 
 
