@@ -68,6 +68,13 @@ def apbs_value(path: Path, factor: float = 1, widen: float = 1, sdens: float | N
     return f"{run.energies[-1]:.5g}" if run.energies else "none"
 
 
+def tabi_reference(path: Path) -> str | None:
+    """Debian's APBS cannot run `tabi` decks, but its own tests list their results."""
+    listed = (harness.APBS_EXAMPLES.parent / "tests" / "test_cases.cfg").read_text()
+    found = re.search(rf"(?m)^#{re.escape(path.stem)}\s*:\s*(\S+)", listed)
+    return f"{float(found[1]):.5g}" if found and path.parent.name.startswith("bem") else None
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pattern", nargs="?", default="")
@@ -93,6 +100,9 @@ def main() -> None:
             else:
                 record = run.records[0]
                 last = (record["prints"] or record["calculations"] or [None])[-1]
+                reference = tabi_reference(path)
+                if reference:  # APBS reports the solvation energy alone
+                    last["energy"] = last["solvation_energy"]
                 ours = f"{last['energy']:.5g} ± {last['error'] or 0:.2g}" if last else "map only"
                 notes = [
                     word
@@ -101,7 +111,7 @@ def main() -> None:
                 ]
                 cells = [
                     ours,
-                    apbs_value(path),
+                    reference or apbs_value(path),
                     *(
                         apbs_value(path, f, arguments.widen, arguments.sdens)
                         for f in arguments.refine

@@ -60,10 +60,6 @@ def dolfinx_savings(path: Path) -> dict[str, float]:
 
     routes = {
         "DOLFINx: mesh and P2 space": (public_space, lambda: _compat.p2_space(piece, comm)),
-        "DOLFINx: the ions' quadrature space": (
-            lambda: dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, forms.ION_ELEMENT)),
-            lambda: _compat.quadrature_function(domain.mesh, domain.cells_in(2)),
-        ),
         "DOLFINx: the matrix's pattern": (
             lambda: dolfinx.fem.petsc.create_matrix(form),
             lambda: _compat.empty_matrix(domain.space, domain.halo),

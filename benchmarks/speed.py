@@ -2,7 +2,7 @@
 
 python benchmarks/speed.py FOLDER [--plot docs/error-against-time.png]
 
-FOLDER holds proteins as NAME.pqr, and their energies in published.tsv (name, atoms, kcal/mol).
+FOLDER holds the proteins of published_energies.txt as NAME.pqr.
 """
 
 import argparse
@@ -17,8 +17,8 @@ TOLERANCES = (0.005, 0.002, 0.001)
 
 
 def published(folder: Path) -> dict[Path, float]:
-    rows = [line.split() for line in (folder / "published.tsv").read_text().splitlines()[1:]]
-    return {folder / f"{name}.pqr": float(energy) * harness.KJ_PER_KCAL for name, _, energy in rows}
+    rows = np.loadtxt(Path(__file__).with_name("published_energies.txt"), str, encoding="utf-8")
+    return {folder / f"{name}.pqr": float(energy) * harness.KJ_PER_KCAL for name, energy in rows}
 
 
 def plot(path: Path, curves: dict[str, list[tuple[str, float, float]]]) -> None:

@@ -26,14 +26,14 @@ class Model:
     ion
         Pairs (charge in e, mol/L) of a neutral mix. If given, it replaces `salt`.
     ion_radius
-        Ions stay outside the balls of atom radius + this, in Å.
+        The width in Å of the ion-exclusion (Stern) layer around each atom.
         With 0 they reach the molecular surface.
     temperature
         In K.
     probe
         Radius of the solvent in Å; 0 gives the van der Waals surface.
     cavities
-        "solvent" keeps buried cavities wet; "fill" gives them `eps_in`.
+        "solvent" leaves solvent in buried cavities; "fill" gives them `eps_in`.
     nonlinear
         Solve the full Poisson-Boltzmann equation.
     gamma, pressure

@@ -46,5 +46,5 @@ def communicator(comm: Comm | None = None) -> Comm:
 
 @stage("start-up")
 def start_petsc() -> None:
-    """Collective over all ranks, the first time."""
+    """All ranks must make the first call together."""
     from petsc4py import PETSc  # noqa: F401

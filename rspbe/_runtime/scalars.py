@@ -1,12 +1,14 @@
 """Validation of numbers. It needs no NumPy, which keeps `rspbe --help` quick."""
 
 import math
-from typing import Any
+from typing import SupportsFloat
 
 from rspbe.errors import InputError
 
 
-def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+def number(
+    value: SupportsFloat, name: str, low: float = -math.inf, high: float = math.inf
+) -> float:
     """A finite float in [low, high]."""
     try:
         result = float(value)
@@ -22,7 +24,7 @@ def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf
     return result
 
 
-def positive(value: Any, name: str, high: float = math.inf) -> float:
+def positive(value: SupportsFloat, name: str, high: float = math.inf) -> float:
     """A finite float in (0, high]."""
     result = number(value, name, high=high)
     if result <= 0:

@@ -41,8 +41,8 @@ def display_name(path: PathLike) -> str:
     return "standard input" if str(path) == STANDARD_INPUT else str(path)
 
 
-def ending(path: PathLike) -> str:
-    """The file's ending in lower case, without .gz."""
+def extension_of(path: PathLike) -> str:
+    """The file's extension in lower case, without .gz."""
     return Path(Path(path).name.lower().removesuffix(".gz")).suffix
 
 
@@ -50,7 +50,9 @@ def _too_large(name: str, limit: int) -> InputError:
     return InputError(f"{name} is larger than the limit of {limit / 2**20:,.0f} MiB")
 
 
-def _spool(source: Any, target: IO[bytes], name: str, limit: int) -> IO[bytes]:
+def _spool(
+    source: IO[bytes] | gzip.GzipFile, target: IO[bytes], name: str, limit: int
+) -> IO[bytes]:
     while block := source.read(_BLOCK):
         if target.tell() + len(block) > limit:
             raise _too_large(name, limit)

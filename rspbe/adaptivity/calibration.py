@@ -71,6 +71,8 @@ NEGLIGIBLE_ENERGY = 0.05
 """In kJ/mol: a relative tolerance applies to no less."""
 SAFETY_FACTOR = 1.25
 """On the error estimate: it is to hold nine times in ten, but the tolerance always."""
+PLAUSIBLE_ERROR = 0.2
+"""A correction and its error bar that together exceed this share of the energy are set aside."""
 CORRECTION_DISTRUST = 0.15
 """This share of the correction also counts against the tolerance."""
 

@@ -16,9 +16,9 @@ from rspbe.geometry.mesh import MOLECULE
 from rspbe.meshing.mesher import Mesher
 from rspbe.meshing.size_field import SizeField, cubes_at, summed_by_cube
 from rspbe.model import Model
-from rspbe.tensor import KernelSum
 
 if TYPE_CHECKING:
+    from rspbe.fem.jumps import SurfaceTensor
     from rspbe.fem.problem import State
 
 
@@ -83,7 +83,10 @@ class Indicators:
 
 @stage("error estimate")
 def measure(
-    states: Sequence[tuple[int, State]], tensor: KernelSum, mesher: Mesher, size_field: SizeField
+    states: Sequence[tuple[int, State]],
+    tensor: SurfaceTensor,
+    mesher: Mesher,
+    size_field: SizeField,
 ) -> Indicators:
     """Measure the indicators of Σ sign × energy over states of one problem, the solvated first.
 

@@ -4,13 +4,16 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from rspbe.adaptivity.calibration import CORRECTION_DISTRUST, SAFETY_FACTOR
+from rspbe.adaptivity.calibration import CORRECTION_DISTRUST, PLAUSIBLE_ERROR, SAFETY_FACTOR
 from rspbe.adaptivity.estimator import ErrorEstimate
 from rspbe.adaptivity.marking import refined_size_field
 from rspbe.errors import ConvergenceError, MeshError, ResourceError, RspbeWarning
 from rspbe.meshing.size_field import SizeField
 
 _AIM = 0.75  # of what would just do, since one more mesh costs more than a finer one
+# With this factor on the mesh size, the error at least halves even at creases. So the difference
+# between the two meshes bounds the error of the finer one.
+_COMPARISON_FACTOR = 0.66
 _MOST_REFINEMENTS = 5
 _MOST_RETRIES = 3
 # A mesh that failed its checks is tried again with its size multiplied by these.
@@ -32,6 +35,8 @@ class Energy:
         The error that the tensor and the linear solver leave.
     scale : float
         The energy to which the tolerance is relative.
+    mesh_difference : float or None
+        If the estimate was set aside: how much the energy changed from the mesh before.
     shortfall : str or None
         Why the tolerance was not met, if it was not.
     """
@@ -41,10 +46,13 @@ class Energy:
     estimate: ErrorEstimate | None = None
     noise: float = 0.0
     scale: float = 0.0
+    mesh_difference: float | None = None
     shortfall: str | None = None
 
     @property
     def correction(self) -> float | None:
+        if self.mesh_difference is not None:
+            return 0.0
         return self.estimate.correction if self.estimate else None
 
     @property
@@ -53,12 +61,21 @@ class Energy:
 
     @property
     def error(self) -> float | None:
+        if self.mesh_difference is not None:
+            return self.mesh_difference + self.noise
         return self.estimate.error + self.noise if self.estimate else None
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether the estimate is within the range in which its coefficients were fitted."""
+        assert self.estimate
+        return abs(self.estimate.correction) + self.estimate.error <= PLAUSIBLE_ERROR * self.scale
 
 
 def refine(solve: Callable[[SizeField], Energy], first: SizeField, tol: float) -> Energy:
     """Call `solve` on ever finer meshes until its error is within `tol` of its scale.
 
+    Where the estimator's correction is implausibly large, two meshes are compared instead.
     If no mesh that can be made is fine enough, warn, and return the last result.
 
     Raises
@@ -69,14 +86,10 @@ def refine(solve: Callable[[SizeField], Energy], first: SizeField, tol: float) -
     energy = _with_retries(solve, first, _FIRST_RETRY_FACTOR)
     reason = f"{_MOST_REFINEMENTS} refinements were not enough"
     for _ in range(_MOST_REFINEMENTS):
-        assert energy.estimate and energy.error is not None
-        allowed = tol * energy.scale
-        worst = SAFETY_FACTOR * energy.error + CORRECTION_DISTRUST * abs(energy.estimate.correction)
-        if worst <= allowed:
+        if _worst_error(energy) <= tol * energy.scale:
             break
-        finer = refined_size_field(energy.size_field, energy.estimate, _AIM * allowed / worst)
         try:
-            energy = _with_retries(solve, finer, _LATER_RETRY_FACTOR)
+            energy = _on_finer_mesh(solve, energy, tol)
         except ResourceError:
             reason = "a finer mesh would not fit in memory"
             break
@@ -100,10 +113,30 @@ def refine(solve: Callable[[SizeField], Energy], first: SizeField, tol: float) -
     return replace(energy, shortfall=shortfall)
 
 
+def _worst_error(energy: Energy) -> float:
+    """The error estimate, with the margin by which it can fall short."""
+    assert energy.error is not None and energy.correction is not None
+    return SAFETY_FACTOR * energy.error + CORRECTION_DISTRUST * abs(energy.correction)
+
+
+def _on_finer_mesh(solve: Callable[[SizeField], Energy], energy: Energy, tol: float) -> Energy:
+    """Refine where the estimate says, or everywhere if it cannot be believed."""
+    assert energy.estimate
+    if energy.is_plausible:
+        share = _AIM * tol * energy.scale / _worst_error(energy)
+        size_field = refined_size_field(energy.size_field, energy.estimate, share)
+    else:
+        size_field = energy.size_field.scaled(_COMPARISON_FACTOR)
+    finer = _with_retries(solve, size_field, _LATER_RETRY_FACTOR)
+    if finer.is_plausible or energy.is_plausible:
+        return finer
+    return replace(finer, mesh_difference=abs(finer.on_mesh - energy.on_mesh))
+
+
 def _with_retries(
     solve: Callable[[SizeField], Energy], size_field: SizeField, factor: float
 ) -> Energy:
-    """A mesh can miss a small ball or keep a flat cell; one of another size seldom does too."""
+    """A mesh can miss a small atom or keep a flat cell; one of another size seldom does too."""
     for _ in range(_MOST_RETRIES):
         try:
             return solve(size_field)

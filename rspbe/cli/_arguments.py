@@ -86,7 +86,7 @@ def _add_physics(parser: _Parser, *only: str) -> None:
     group.add_argument(
         "--cavities",
         choices=["solvent", "fill"],
-        help="keep buried cavities wet, or give them --eps-in (default: solvent)",
+        help="whether buried cavities hold solvent or are filled (default: solvent)",
     )
     group.add_argument(
         "--nonlinear",
@@ -217,6 +217,13 @@ def _solve_command(solve: _Parser) -> None:
         help="rows of x y z in Å: report the potential and field there, also to -o NAME.points.csv",
     )
     add = _add_running(solve).add_argument
+    add(
+        "--tensor",
+        choices=["two-band", "single"],
+        default="two-band",
+        help="single is the paper's one Tucker tensor: the same energy, much more slowly "
+        "(default: two-band)",
+    )
     add(
         "--resume",
         metavar="JOURNAL",

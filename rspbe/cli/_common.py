@@ -57,10 +57,10 @@ def input_files(arguments: Namespace) -> list[str]:
     return list(filter(None, found))
 
 
-def check_outputs(arguments: Namespace, endings: tuple[str, ...]) -> None:
+def check_outputs(arguments: Namespace, extensions: tuple[str, ...]) -> None:
     """Raise before any work is done, unless every file of -o can be written."""
     if arguments.output:
-        output_paths.check_outputs(arguments.output, endings, input_files(arguments))
+        output_paths.check_outputs(arguments.output, extensions, input_files(arguments))
 
 
 def header(molecule: Molecule) -> dict[str, Any]:

@@ -56,7 +56,7 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
         rows = [
             ("Coulomb energy E_N/ε_in", f"{energy:.9g} {unit}, with ε_in {model.eps_in:g}"),
             ("Largest force", f"{largest_force:.6g} {unit}/Å"),
-            ("Tensor grid", " × ".join(map(str, tensor.tucker_ranks))),
+            ("Tensor grid", " × ".join(map(str, tensor.grid_shape))),
         ]
         console.result(record, f"{molecule.source}: {molecule_text(record)}\n{table(rows)}")
     return 0

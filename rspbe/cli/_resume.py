@@ -39,7 +39,8 @@ class Journal:
         # where those options have no effect.
         self._old_settings = None
         outputs = [path.lower() for path in arguments.output]
-        if points is None and all(path.endswith(_MAP_FREE_EXTENSIONS) for path in outputs):
+        has_no_maps = all(path.endswith(_MAP_FREE_EXTENSIONS) for path in outputs)
+        if has_no_maps and points is None and "tensor" not in self._settings:
             usual = asdict(Model()).items()
             changed = [dict(asdict(model).items() - usual) for model in models]
             self._old_settings = [

@@ -31,13 +31,13 @@ from rspbe.workflows.solvation import Solver
 
 type _Record = dict[str, Any]
 
-_DOUBLE_ENDINGS = (".dx.gz", ".surface.vtu", ".surface.xdmf", ".residues.csv", ".points.csv")
+_DOUBLE_EXTENSIONS = (".dx.gz", ".surface.vtu", ".surface.xdmf", ".residues.csv", ".points.csv")
 
 
 def _tagged(path: str, tags: Sequence[str]) -> str:
     """x.dx becomes x.frame3.dx."""
-    ending = next((e for e in _DOUBLE_ENDINGS if path.lower().endswith(e)), Path(path).suffix)
-    return ".".join([path[: -len(ending)], *tags]) + path[-len(ending) :]
+    extension = next((e for e in _DOUBLE_EXTENSIONS if path.lower().endswith(e)), Path(path).suffix)
+    return ".".join([path[: -len(extension)], *tags]) + path[-len(extension) :]
 
 
 class _Job:
@@ -66,10 +66,10 @@ class _Job:
             check_output(arguments.resume, [*others, *arguments.files])
         if not (arguments.output or arguments.points):
             return None
-        from rspbe.io.outputs import ENDINGS
+        from rspbe.io.outputs import EXTENSIONS
         from rspbe.io.tables import read_points
 
-        _common.check_outputs(arguments, ENDINGS)
+        _common.check_outputs(arguments, EXTENSIONS)
         if not arguments.points and any(
             p.lower().endswith(".points.csv") for p in arguments.output
         ):
@@ -94,6 +94,7 @@ class _Job:
             arguments.tol,
             mesh_size=arguments.mesh_size,
             comm=comm,
+            tensor=arguments.tensor,
             **self._geometry,
         )
         for model, files in zip(self.models, paths, strict=True):
@@ -108,8 +109,8 @@ class _Job:
         from rspbe.io import outputs
 
         files = list(chain.from_iterable(paths))
-        outputs.check_outputs(files, outputs.ENDINGS, _common.input_files(self.arguments))
-        if any(path.lower().endswith(outputs.MAP_AND_SCRIPT_ENDINGS) for path in files):
+        outputs.check_outputs(files, outputs.EXTENSIONS, _common.input_files(self.arguments))
+        if any(path.lower().endswith(outputs.MAP_AND_SCRIPT_EXTENSIONS) for path in files):
             outputs.map_grid(molecule, self.arguments.map_spacing, self.arguments.map_box)
 
     @stage("output")
@@ -119,7 +120,7 @@ class _Job:
         arguments = self.arguments
         points = self.points
         record = dict[str, Any]()
-        maps = [path for path in files if path.lower().endswith(outputs.MAP_AND_SCRIPT_ENDINGS)]
+        maps = [path for path in files if path.lower().endswith(outputs.MAP_AND_SCRIPT_EXTENSIONS)]
         if maps:
             grid = outputs.map_grid(solution.molecule, arguments.map_spacing, arguments.map_box)
             outputs.write_maps(maps, solution, grid, arguments.map_potential)

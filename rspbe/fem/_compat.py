@@ -5,7 +5,6 @@ Each shortcut stays only as long as it saves about 5 % of a whole run, which
 tests/fem/test_compat.py compares each shortcut with the public route.
 """
 
-import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import cpp, fem
@@ -15,7 +14,7 @@ from petsc4py import PETSc
 
 from rspbe.fem import _sparsity
 from rspbe.fem._partition import Numbering, Piece
-from rspbe.fem.forms import ION_ELEMENT, P2, P2_GEOMETRY
+from rspbe.fem.forms import P2, P2_GEOMETRY
 
 _INDEX_MAP_TAG = 4711
 
@@ -23,20 +22,6 @@ _INDEX_MAP_TAG = 4711
 def _index_map(numbering: Numbering, comm: MPI.Intracomm) -> cpp.common.IndexMap:
     owned, ghosts, owners = numbering
     return cpp.common.IndexMap(comm, owned, ghosts, owners, _INDEX_MAP_TAG)
-
-
-def _space_with_dofmap(
-    mesh: dmesh.Mesh,
-    element: basix.ufl._ElementBase,
-    index_map: cpp.common.IndexMap,
-    dofs: np.ndarray,
-) -> fem.FunctionSpace:
-    """A scalar function space whose cells have the given degrees of freedom (m, k)."""
-    finite_element = fem.finiteelement(mesh.topology.cell_type, element, np.float64)._cpp_object
-    layout = cpp.fem.create_element_dof_layout(finite_element, [])
-    dofmap = cpp.fem.DofMap(layout, index_map, 1, cpp.graph.AdjacencyList_int32(dofs), 1)
-    compiled = cpp.fem.FunctionSpace_float64(mesh._cpp_object, finite_element, dofmap)
-    return fem.FunctionSpace(mesh, element, compiled)
 
 
 def p2_space(piece: Piece, comm: MPI.Intracomm) -> fem.FunctionSpace:
@@ -59,19 +44,12 @@ def p2_space(piece: Piece, comm: MPI.Intracomm) -> fem.FunctionSpace:
         node_map, piece.cells, element, piece.nodes, piece.node_ids
     )
     mesh = dmesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), ufl.Mesh(P2_GEOMETRY))
-    return _space_with_dofmap(mesh, P2, node_map, piece.cells)
 
-
-def quadrature_function(mesh: dmesh.Mesh, cells: np.ndarray) -> fem.Function:
-    """A function with values at the ions' quadrature points of these cells alone, in order.
-
-    This replaces `functionspace`, which would number and reorder the points of all cells.
-    """
-    points = ION_ELEMENT.dim
-    dofs = np.zeros((mesh.topology.index_map(3).size_local, points), np.int32)
-    dofs[cells] = np.arange(len(cells) * points).reshape(-1, points)  # others are never read
-    index_map = cpp.common.IndexMap(mesh.comm, len(cells) * points)
-    return fem.Function(_space_with_dofmap(mesh, ION_ELEMENT, index_map, dofs))
+    finite_element = fem.finiteelement(mesh.topology.cell_type, P2, np.float64)._cpp_object
+    layout = cpp.fem.create_element_dof_layout(finite_element, [])
+    dofmap = cpp.fem.DofMap(layout, node_map, 1, cpp.graph.AdjacencyList_int32(piece.cells), 1)
+    space = cpp.fem.FunctionSpace_float64(mesh._cpp_object, finite_element, dofmap)
+    return fem.FunctionSpace(mesh, P2, space)
 
 
 def empty_matrix(space: fem.FunctionSpace, halo: np.ndarray) -> PETSc.Mat:

@@ -2,13 +2,14 @@
 
 import basix
 import numpy as np
+from dolfinx import fem
 from petsc4py import PETSc
 
 from rspbe import units
 from rspbe._runtime.parallel import map_rows
 from rspbe.fem import _assembly, _compat, _p2
 from rspbe.fem.domain import Domain, nodal_sum
-from rspbe.fem.forms import ION_POINTS, ION_WEIGHTS
+from rspbe.fem.forms import ION_ELEMENT, ION_POINTS, ION_WEIGHTS
 from rspbe.geometry.mesh import SOLVENT
 from rspbe.geometry.surface import AccessibleSurface
 from rspbe.model import Model
@@ -78,7 +79,9 @@ class IonRegion:
         self._cells = domain.cells[reached]
         self._access = access[is_reached]
         self.weights = weights[is_reached] * self._access
-        self._screening = _compat.quadrature_function(domain.mesh, reached)
+        space = fem.functionspace(domain.mesh, ION_ELEMENT)
+        self._screening = fem.Function(space)
+        self._dofs = space.dofmap.list[reached]
         self._form = _assembly.ion_form(domain, reached, self._screening)
 
     def interpolate(self, nodal: np.ndarray) -> np.ndarray:
@@ -91,5 +94,5 @@ class IonRegion:
 
     def add_to(self, matrix: PETSc.Mat, screening: np.ndarray | float) -> None:
         """Add ∫ χ screening u v."""
-        self._screening.x.array[:] = (self._access * screening).ravel()
+        self._screening.x.array[self._dofs] = self._access * screening
         _compat.add_to_matrix(matrix, self._form)

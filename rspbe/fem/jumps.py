@@ -1,8 +1,12 @@
 """The jump conditions on the molecular surface, from the long range of the RS tensor."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rspbe._runtime.cell_lists import bounding_box, closest_distance
 from rspbe._runtime.parallel import Team
@@ -41,6 +45,48 @@ def _common_box(team: Team, *clouds: np.ndarray) -> np.ndarray:
     return bounding_box(*team.gather(bounding_box(*clouds)))
 
 
+class Sources(NamedTuple):
+    """The charges whose potential is wanted on a surface."""
+
+    centres: np.ndarray
+    charges: np.ndarray
+    sigma: float
+    """The least distance from a charge to the surface, in Å."""
+    box: np.ndarray
+    """The low and the high corner around both."""
+
+    @classmethod
+    def of(cls, molecule: Molecule, surface: Faces) -> Sources:
+        """All ranks must call it."""
+        team = Team(surface.comm)
+        is_source = molecule.charges != 0
+        if not is_source.any():
+            is_source[:] = True
+        centres = molecule.positions[is_source]
+        sigma = min(team.gather(closest_distance(surface.points, centres)))
+        box = _common_box(team, centres, surface.points)
+        return cls(centres, molecule.charges[is_source], sigma, box)
+
+    @property
+    def diagonal(self) -> float:
+        return float(np.linalg.norm(self.box[1] - self.box[0]))
+
+
+class SurfaceTensor(Protocol):
+    """What a solve needs of an RS tensor of Σ z/r. `KernelSum` describes each member."""
+
+    @property
+    def sigma(self) -> float | None: ...
+    @property
+    def weights(self) -> np.ndarray: ...
+    @property
+    def tucker_ranks(self) -> tuple[int, ...]: ...
+    @property
+    def grid_shape(self) -> tuple[int, ...]: ...
+    def covers(self, points: ArrayLike) -> np.ndarray: ...
+    def evaluate(self, points: ArrayLike, *, long_range: bool) -> tuple[np.ndarray, np.ndarray]: ...
+
+
 @stage("tensor")
 def surface_tensor(
     molecule: Molecule, surface: Faces, tol: float, near_band: bool = True
@@ -50,25 +96,21 @@ def surface_tensor(
     It is split at σ, the least distance from a charge to the surface, so its short range vanishes
     on the surface.
     """
-    team = Team(surface.comm)
-    is_charged = molecule.charges != 0 if molecule.charges.any() else np.ones(len(molecule), bool)
-    centres = molecule.positions[is_charged]
-    sigma = min(team.gather(closest_distance(surface.points, centres)))
-    box = _common_box(team, centres, surface.points)
-    diagonal = float(np.linalg.norm(box[1] - box[0]))
+    sources = Sources.of(molecule, surface)
     return KernelSum(
-        kernels.newton(sigma / 4, diagonal, tol / _KERNEL_MARGIN),
-        centres,
-        molecule.charges[is_charged],
+        kernels.newton(sources.sigma / 4, sources.diagonal, tol / _KERNEL_MARGIN),
+        sources.centres,
+        sources.charges,
         tol,
-        box=box,
-        sigma=sigma,
+        box=sources.box,
+        sigma=sources.sigma,
         near_band=near_band,
-        expected_points=team.sum(len(surface.points)),
+        expected_points=Team(surface.comm).sum(len(surface.points)),
+        truncate=True,
     )
 
 
-def jump_conditions(surface: Faces, tensor: KernelSum, model: Model) -> Jumps:
+def jump_conditions(surface: Faces, tensor: SurfaceTensor, model: Model) -> Jumps:
     """Evaluate the tensor's long range alone on the surface. All ranks must call it.
 
     Raises

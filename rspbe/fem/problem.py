@@ -22,11 +22,10 @@ from rspbe.fem._recovery import recovery_indicator
 from rspbe.fem._system import LinearSystem, dielectric_matrix, permittivities
 from rspbe.fem.domain import Domain, accumulated, ghosted
 from rspbe.fem.faces import Faces
-from rspbe.fem.jumps import Jumps, layer_potential
+from rspbe.fem.jumps import Jumps, SurfaceTensor, layer_potential
 from rspbe.geometry.mesh import MOLECULE, REGIONS, SOLVENT, TaggedMesh
 from rspbe.model import Model
 from rspbe.molecule import Molecule
-from rspbe.tensor import KernelSum
 
 SURFACE_DEGREE = 5
 """Of the quadrature on the molecular surface."""
@@ -162,7 +161,7 @@ class Problem:
         field = self._reaction_flux(state) + state.jumps.normal_derivative
         return state.scale / 2 * model.eps_in * (1 - model.eps_in / model.eps_out) * field**2
 
-    def energy_density(self, state: State, tensor: KernelSum, points: np.ndarray) -> np.ndarray:
+    def energy_density(self, state: State, tensor: SurfaceTensor, points: np.ndarray) -> np.ndarray:
         """ε_in |E|²/8π in kJ/(mol·Å³) at points (M, 3) near the surface; 0 in solvent cells."""
         model = state.model
         rows, regions = _locate.sample(self.domain, points, state.by_region())

@@ -231,8 +231,9 @@ def signed_distance(points: np.ndarray, features: Features) -> np.ndarray:
     for m in range(len(points)):
         x, y, z = points[m, 0], points[m, 1], points[m, 2]
         # The way out is at least as long as the greatest depth in any sphere, so only that sphere's
-        # patch can be the nearest.
-        deepest, depth = _deepest(spheres, sphere_cells, x, y, z, probe - reach)
+        # patch can be the nearest. It can be far longer: a point that is barely within a sphere,
+        # in a pocket just too small for the probe, lies deep in the molecule.
+        deepest, depth = _deepest(spheres, sphere_cells, x, y, z, min(probe - reach, 0.0))
         result[m, 0] = reach if deepest < 0 else -reach
         if deepest < 0 or depth >= probe + reach:
             continue
@@ -257,6 +258,9 @@ def signed_distance(points: np.ndarray, features: Features) -> np.ndarray:
                         nz = dz / norm
             if depth >= probe + reach:
                 continue
+        if depth <= probe - reach:
+            result[m, 0] = reach
+            continue
         result[m, 0] = probe - depth
         result[m, 1] = nx
         result[m, 2] = ny

@@ -18,7 +18,7 @@ from rspbe.errors import InputError
 from rspbe.molecule import Molecule
 from rspbe.tensor import Grid
 
-MAP_ENDINGS = (".dx", ".dx.gz", ".cube", ".mrc")
+MAP_EXTENSIONS = (".dx", ".dx.gz", ".cube", ".mrc")
 
 _WIDTH = 14  # "-1.234567e+00" and a separator
 _VALUES_PER_WRITE = 3 * 2**19
@@ -171,8 +171,8 @@ def write_map(
     """
     array = finite_array(values, "values", check_grid(grid).shape)
     name = str(path).lower()
-    if not name.endswith(MAP_ENDINGS):
-        raise InputError(f"cannot write {path}: a map must end in {', '.join(MAP_ENDINGS)}")
+    if not name.endswith(MAP_EXTENSIONS):
+        raise InputError(f"cannot write {path}: a map must end in {', '.join(MAP_EXTENSIONS)}")
     title = " ".join(title.split())
     with replacing(path) as scratch:
         if name.endswith(".mrc"):

@@ -7,18 +7,19 @@ import re
 import sys
 import tempfile
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from rspbe._runtime.files import PathLike, replacing
-from rspbe._runtime.text import copy_unpacked, ending, open_bytes
+from rspbe._runtime.text import copy_unpacked, extension_of, open_bytes
 from rspbe.errors import Error, InputError, InputTypeError
 from rspbe.geometry import BOUNDARY, INTERFACE, MOLECULE, SOLVENT, TaggedMesh
 from rspbe.meshing import gmsh_calls
 
-MESH_ENDINGS = (".msh", ".xdmf", ".vtu")
+MESH_EXTENSIONS = (".msh", ".xdmf", ".vtu")
 FORMAT_VERSION = 1
 
 # Where each format's nodes are in a cell of Basix's order.
@@ -32,7 +33,7 @@ _NAMES = {MOLECULE: ("molecule", "protein", "solute"), SOLVENT: ("solvent", "wat
 _VERSION_MARK = re.compile(rb"\$RspbeMeshVersion\s+(\d+)")
 
 
-def _import_h5py() -> Any:
+def _import_h5py() -> ModuleType:
     """A script that uses dolfinx.fem.petsc has made PETSc's HDF5 global, which breaks h5py's."""
     flags = sys.getdlopenflags()
     sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
@@ -78,16 +79,18 @@ def write_cells(path: PathLike, nodes: np.ndarray, cells: np.ndarray, **data: An
     """Ten-node tetrahedra or six-node triangles, with meshio's point_data and cell_data."""
     import meshio
 
-    if ending(path) == ".xdmf":
+    if extension_of(path) == ".xdmf":
         _import_h5py()
     if cells.shape[1] == len(VTK_TETRAHEDRON):
         block = ("tetra10", cells[:, VTK_TETRAHEDRON])
     else:
         block = ("triangle6", cells[:, VTK_TRIANGLE])
     # The HDF5 in DOLFINx's wheel has no gzip filter.
-    options = {"compression": None} if ending(path) == ".xdmf" else {}
+    options = {"compression": None} if extension_of(path) == ".xdmf" else {}
     with replacing(path) as scratch:
-        meshio.write(scratch, meshio.Mesh(nodes, [block], **data), ending(path)[1:], **options)
+        meshio.write(
+            scratch, meshio.Mesh(nodes, [block], **data), extension_of(path)[1:], **options
+        )
 
 
 def region_data(regions: np.ndarray) -> dict[str, list[np.ndarray]]:
@@ -112,19 +115,19 @@ def write_mesh(path: PathLike, mesh: TaggedMesh) -> None:
     """
     if not isinstance(mesh, TaggedMesh):
         raise InputTypeError(f"expected a TaggedMesh, not {type(mesh).__name__}")
-    if (kind := Path(path).suffix.lower()) not in MESH_ENDINGS:
-        raise InputError(f"cannot write {path}: a mesh must end in {', '.join(MESH_ENDINGS)}")
+    if (kind := Path(path).suffix.lower()) not in MESH_EXTENSIONS:
+        raise InputError(f"cannot write {path}: a mesh must end in {', '.join(MESH_EXTENSIONS)}")
     if kind != ".msh":
         return write_cells(path, mesh.nodes, mesh.cells, cell_data=region_data(mesh.regions))
     with replacing(path) as scratch:
         _write_msh(scratch, mesh)
 
 
-def _read_with_meshio(path: PathLike) -> tuple[np.ndarray, np.ndarray, Any]:
+def _read_with_meshio(path: PathLike) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Not with gmsh, which would run a script that merely has a mesh's name."""
     import meshio
 
-    is_gmsh = ending(path) == ".msh"
+    is_gmsh = extension_of(path) == ".msh"
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
         copy_unpacked(path, plain := Path(folder, "mesh"))
         with plain.open("rb") as file:
@@ -151,7 +154,7 @@ def _read_with_meshio(path: PathLike) -> tuple[np.ndarray, np.ndarray, Any]:
     return found.points, cells, tags
 
 
-def _read_xdmf(path: PathLike) -> tuple[np.ndarray, np.ndarray, Any]:
+def _read_xdmf(path: PathLike) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """meshio cannot read the several grids in which DOLFINx writes a mesh and its tags."""
     h5py = _import_h5py()
 
@@ -201,10 +204,12 @@ def read_mesh(path: PathLike) -> TaggedMesh:
     InputError
         If the file is damaged, lacks the tags, or is of a newer format.
     """
-    if ending(path) not in MESH_ENDINGS:
-        raise InputError(f"cannot read {path}: a mesh must end in {', '.join(MESH_ENDINGS)}")
+    if extension_of(path) not in MESH_EXTENSIONS:
+        raise InputError(f"cannot read {path}: a mesh must end in {', '.join(MESH_EXTENSIONS)}")
     try:
-        nodes, cells, tags = (_read_xdmf if ending(path) == ".xdmf" else _read_with_meshio)(path)
+        nodes, cells, tags = (_read_xdmf if extension_of(path) == ".xdmf" else _read_with_meshio)(
+            path
+        )
         if tags is None or set(np.unique(tags)) != {MOLECULE, SOLVENT}:
             found = "none" if tags is None else ", ".join(f"{t:g}" for t in np.unique(tags)[:10])
             raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from rspbe._runtime.files import PathLike
-from rspbe._runtime.text import display_name, ending, open_bytes
+from rspbe._runtime.text import display_name, extension_of, open_bytes
 from rspbe.errors import InputError, RspbeWarning
 from rspbe.io.pqr.files import read_pqr
 from rspbe.molecule import Molecule
@@ -17,7 +17,7 @@ _STRUCTURE_EXTENSION = re.compile(r"\.(pdb\d*|ent|cif|mmcif|mol2|sdf|mol)")
 
 def is_structure_file(path: PathLike) -> bool:
     """Whether the extension is that of a format without charges and radii. All else is PQR."""
-    return bool(_STRUCTURE_EXTENSION.fullmatch(ending(path)))
+    return bool(_STRUCTURE_EXTENSION.fullmatch(extension_of(path)))
 
 
 def _frames(

@@ -1,4 +1,4 @@
-"""Write a solution in the format that a file's ending names."""
+"""Write a solution in the format that a file's extension names."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ from rspbe._runtime.progress import stage
 from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError
 from rspbe.io import meshes, tables, viewers
-from rspbe.io.maps import MAP_ENDINGS, check_grid, write_map
+from rspbe.io.maps import MAP_EXTENSIONS, check_grid, write_map
 from rspbe.io.output_paths import SCRIPT_EXTENSIONS, check_outputs, script_companions
 from rspbe.io.pqr.files import write_pqr
 from rspbe.io.report.page import write_page
@@ -23,8 +23,8 @@ from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.tensor import Grid
 
-MAP_AND_SCRIPT_ENDINGS = (*MAP_ENDINGS, *SCRIPT_EXTENSIONS)
-ENDINGS = (*MAP_AND_SCRIPT_ENDINGS, ".xdmf", ".vtu", ".csv", ".png", ".html", ".pqr")
+MAP_AND_SCRIPT_EXTENSIONS = (*MAP_EXTENSIONS, *SCRIPT_EXTENSIONS)
+EXTENSIONS = (*MAP_AND_SCRIPT_EXTENSIONS, ".xdmf", ".vtu", ".csv", ".png", ".html", ".pqr")
 DEFAULT_MAP_SPACING = 0.5
 
 _MAP_MARGIN = 10.0  # Å
@@ -45,7 +45,7 @@ def map_grid(
 
 
 def potential_map(solution: Solved, grid: Grid, part: str) -> np.ndarray | None:
-    """The potential on a grid, on rank 0. Collective."""
+    """The potential on a grid, on rank 0. All ranks must call it."""
     x, y, z = grid.axes
     plane = grid.shape[1] * grid.shape[2]
     values = np.empty(grid.shape) if solution.comm.rank == 0 else None
@@ -139,8 +139,8 @@ def write(
         raise InputError(f"expected a Solution or a Molecule, not {type(solution).__name__}")
     team = Team(solution.comm)
     molecule = solution.molecule
-    team.on_root(lambda: check_outputs([path], ENDINGS, [molecule.source]))
-    if name.endswith(MAP_AND_SCRIPT_ENDINGS):
+    team.on_root(lambda: check_outputs([path], EXTENSIONS, [molecule.source]))
+    if name.endswith(MAP_AND_SCRIPT_EXTENSIONS):
         write_maps([path], solution, map_grid(molecule, spacing, box), part)
     elif name.endswith(".csv"):
         table = tables.energy_table(solution, unit, name.endswith(".residues.csv"))

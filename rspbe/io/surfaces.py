@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rspbe._runtime.files import PathLike
-from rspbe._runtime.text import ending, numbered_lines, open_bytes, read_lines
+from rspbe._runtime.text import extension_of, numbered_lines, open_bytes, read_lines
 from rspbe.errors import InputError
 from rspbe.geometry import TriangleSurface
 
@@ -69,7 +69,7 @@ def companions(path: PathLike) -> list[Path]:
     given = Path(path)
     stem = given.name.removesuffix(".gz")
     packed = ".gz" * given.name.endswith(".gz")
-    if ending(path) in (".vert", ".face"):
+    if extension_of(path) in (".vert", ".face"):
         stem = stem[:-5]
     elif given.exists() or not given.with_name(f"{stem}.vert").exists():
         return [given]
@@ -143,9 +143,9 @@ def read_surface(path: PathLike) -> TriangleSurface:
         vertices = _msms_table(files[0], float)
         triangles = np.array(_msms_table(files[1], int)) - 1
         arrays: tuple = vertices, triangles
-    elif ending(path) == ".off":
+    elif extension_of(path) == ".off":
         arrays = _read_off(path)
-    elif ending(path) == ".stl":
+    elif extension_of(path) == ".stl":
         corners = _read_stl(path)
         arrays = corners, np.arange(len(corners)).reshape(-1, 3)
     else:

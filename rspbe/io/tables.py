@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +15,13 @@ from rspbe.io.solved import Solved
 from rspbe.molecule import Molecule
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, str):  # a spreadsheet would take these for formulas
         return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     return f"{value:.12g}" if isinstance(value, float) else value
 
 
-def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
@@ -38,7 +37,7 @@ def _residue_columns(molecule: Molecule) -> list[np.ndarray]:
     return [labels.residue_names, labels.chains, labels.residue_numbers, labels.insertion_codes]
 
 
-def _atom_columns(molecule: Molecule) -> list[Any]:
+def _atom_columns(molecule: Molecule) -> list[Iterable[object]]:
     names = range(1, len(molecule) + 1), molecule.labels.names
     return [*names, *_residue_columns(molecule), *molecule.positions.T, molecule.charges]
 
@@ -48,8 +47,10 @@ def first_atoms(molecule: Molecule) -> np.ndarray:
     return np.unique(molecule.labels.residue_index(), return_index=True)[1]
 
 
-def energy_table(solution: Solved, unit: str, by_residue: bool) -> tuple[list[str], list[Any]]:
-    """Each column of energies sums to the solvation energy. Collective."""
+def energy_table(
+    solution: Solved, unit: str, by_residue: bool
+) -> tuple[list[str], list[list[object]]]:
+    """Each column of energies sums to the solvation energy. All ranks must call it."""
     molecule = solution.molecule
     size = units.energy_unit(unit, solution.model.temperature)
     starts = first_atoms(molecule)

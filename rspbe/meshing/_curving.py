@@ -66,7 +66,7 @@ def _untangle_on_all_ranks(whole: Patch, tiles: np.ndarray, team: Team) -> np.nd
 
 
 def curve(mesh: TaggedMesh | None, surface: MolecularSurface, team: Team) -> None:
-    """Collective; rank 0 has the mesh. Edges curve as far as keeps every Jacobian positive.
+    """Curve the edges as far as keeps every Jacobian positive. All ranks call it; 0 has the mesh.
 
     Tiles are untangled apart from each other, and then rank 0 does the cells at their seams.
     """

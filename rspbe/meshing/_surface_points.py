@@ -72,7 +72,7 @@ def poisson_disc(
     team: Team,
     turn: np.ndarray | int = 0,
 ) -> np.ndarray:
-    """A mask of points no closer to each other than about their radii. Collective.
+    """A mask of points no closer to each other than about their radii. All ranks must call it.
 
     Low turns go first. Within a turn, even slabs of space go before odd ones: slabs of one parity
     do not affect each other, so the ranks share them.
@@ -182,7 +182,7 @@ def sample_surface(
     size_field: SizeField,
     team: Team,
 ) -> SurfacePoints:
-    """Collective. Every rank gets all points, and the same for any number of ranks."""
+    """All ranks must call it. Each gets all points, the same for any number of ranks."""
     smooth = team.map_rows(
         lambda centres: candidates(centres, cubes.edge, surface, spacing_at, size_field)[:3],
         cubes.centres,

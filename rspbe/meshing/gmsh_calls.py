@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _LOCK = threading.RLock()
 
 
 @contextmanager
-def session(**options: float) -> Iterator[Any]:
+def session(**options: float) -> Iterator[ModuleType]:
     """A silent gmsh with an empty model. A session that the caller has open is left as it was."""
     try:
         import gmsh

@@ -14,7 +14,7 @@ from rspbe._runtime.cell_lists import bounding_box
 from rspbe._runtime.jit import vectorised
 from rspbe._runtime.scalars import number, positive
 from rspbe.errors import InputError, ToleranceError
-from rspbe.tensor import GaussianSum, Grid, KernelSum, kernels, rs_tensor
+from rspbe.tensor import GaussianSum, Grid, KernelSum, RangeSeparated, kernels, rs_tensor
 from rspbe.tensor.kernel_sum import TIGHTEST_TOLERANCE
 
 _LOWEST_TOLERANCE = 1e-10
@@ -245,7 +245,7 @@ class _PairPotential(ABC):
             with_self[0] != without[0] and abs(with_self[0] - without[0]) > 1 / self._diameter
         )
 
-    def to_tensor(self, grid: Grid, **options: Any) -> Any:
+    def to_tensor(self, grid: Grid, **options: Any) -> RangeSeparated:
         """The potential on a grid that holds the charges; the options are those of `rs_tensor`.
 
         Within a hundredth of a cell of a charge, it levels off at a finite value.

@@ -1,7 +1,6 @@
 """Interpolation of scattered data by radial basis functions."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +13,7 @@ from rspbe._runtime.arrays import coincident_pair, finite_array
 from rspbe._runtime.scalars import positive
 from rspbe.errors import ConvergenceError, InputError
 from rspbe.particles.interpolation_matrix import InterpolationMatrix
-from rspbe.tensor import GaussianSum, Grid, KernelSum, rs_tensor
+from rspbe.tensor import GaussianSum, Grid, KernelSum, RangeSeparated, rs_tensor
 from rspbe.tensor.kernel_sum import TIGHTEST_TOLERANCE
 
 _NEIGHBOURS = 40
@@ -60,7 +59,7 @@ class Interpolant:
         """Of the `fit` that made it."""
 
     @functools.cached_property
-    def tensor(self) -> Any:
+    def tensor(self) -> RangeSeparated:
         """P on the grid, for slices, integrals, scalar products and saving."""
         tol = max(self.tol, 100 * TIGHTEST_TOLERANCE)
         return rs_tensor(self.kernel, self.centres, self.coefficients, self.grid, tol)

@@ -59,6 +59,7 @@ class EnergySum:
         By default, one that suits all terms.
     given : GivenGeometry, optional
         The user's own geometry, for a single term.
+    tensor_form : {"two-band", "single"}
 
     Attributes
     ----------
@@ -76,9 +77,11 @@ class EnergySum:
         mesh_size: float | None,
         domain: OuterDomain | None = None,
         given: GivenGeometry | None = None,
+        tensor_form: str = "two-band",
     ) -> None:
         self._team = team
         self._tol = tol
+        self._tensor_form = tensor_form
         self._term_tol = tol if len(terms) == 1 else tol / _TERM_TIGHTENING
         self._is_adaptive = mesh_size is None and given is None
         self.solutions: dict[int, MeshSolution] = {}
@@ -150,6 +153,7 @@ class EnergySum:
             size_field,
             self._term_tol,
             with_estimate=self._is_adaptive,
+            tensor_form=self._tensor_form,
             earlier=earlier,
         )
         if keep:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from rspbe.adaptivity import calibration, indicators
 from rspbe.adaptivity.estimator import ErrorEstimate, estimate_error
 from rspbe.errors import MeshError
-from rspbe.fem.jumps import Jumps, jump_conditions, surface_tensor
+from rspbe.fem.jumps import Jumps, SurfaceTensor, jump_conditions, surface_tensor
 from rspbe.fem.problem import SURFACE_DEGREE, Problem, State
 from rspbe.meshing.mesher import Mesher
 from rspbe.meshing.size_field import SizeField
 from rspbe.model import Model
 from rspbe.molecule import Molecule
 from rspbe.solver.given_geometry import GivenGeometry
-from rspbe.tensor import KernelSum
+from rspbe.solver.single_tensor import SingleTensor
 
 _GIVEN_SURFACE_DEGREE = 7  # a user's triangles may be large next to the charges
 
@@ -33,7 +33,7 @@ class MeshSolution:
 
     molecule: Molecule
     size_field: SizeField
-    tensor: KernelSum
+    tensor: SurfaceTensor
     states: list[tuple[int, State]]
     energy: float
     estimate: ErrorEstimate | None
@@ -60,6 +60,7 @@ def solve_on_mesh(
     size_field: SizeField,
     tol: float,
     with_estimate: bool,
+    tensor_form: str,
     earlier: MeshSolution | None = None,
 ) -> MeshSolution:
     """Solve the Poisson-Boltzmann equation once. All ranks must call it.
@@ -72,6 +73,7 @@ def solve_on_mesh(
         How fine the mesh is to be in each place.
     tol : float
         The tolerance of the energy, of which the tensor and the solver get a small part.
+    tensor_form : {"two-band", "single"}
     earlier : MeshSolution, optional
         A solution on this same mesh, from which all that still holds is taken.
     """
@@ -84,7 +86,8 @@ def solve_on_mesh(
     else:
         _require_enclosed(molecule, problem, geometry, size_field)
         # 3. Write the charges' free-space potential as a range-separated tensor.
-        tensor = surface_tensor(molecule, problem.surface, calibration.tensor_tolerance(tol))
+        make_tensor = SingleTensor if tensor_form == "single" else surface_tensor
+        tensor = make_tensor(molecule, problem.surface, calibration.tensor_tolerance(tol))
         # 4. Its long range alone gives the jump conditions on the surface.
         jumps = jump_conditions(problem.surface, tensor, model)
 

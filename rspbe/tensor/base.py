@@ -29,7 +29,7 @@ class Stencil(NamedTuple):
         rows = self.first[:, None] + np.arange(self.weights.shape[1])
         return np.einsum("mp,mpr->mr", self.weights, side[rows])
 
-    def select(self, points: Any) -> Stencil:
+    def select(self, points: slice | np.ndarray) -> Stencil:
         return Stencil(self.first[points], self.weights[points])
 
 
@@ -192,14 +192,14 @@ class Tensor(ABC):
         """All entries as a dense array."""
         return self[()]
 
-    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
+    def __array__(self, *args: object, **kwargs: object) -> np.ndarray:
         raise InputError("a tensor does not turn into a dense array unasked: call full()")
 
     def __add__(self, other: Tensor) -> Any:
         first, second = self._ordered(other)
         return first._plus(second)
 
-    def __sub__(self, other: Tensor) -> Any:
+    def __sub__(self, other: Tensor) -> Tensor:
         self._ordered(other)
         return self + -other
 

@@ -9,8 +9,10 @@ from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError, ToleranceError
 from rspbe.tensor.fast_sum.bands import Planner, inside
 from rspbe.tensor.gaussian_sum import GaussianSum
+from rspbe.tensor.low_rank import ROUNDING
 
 TIGHTEST_TOLERANCE = 1e-13
+_TRUNCATION_SHARE = 0.3  # of the tolerance; the interpolation has an error too
 _SORT_ABOVE = 30_000  # points: beyond this, the order of access to the grid matters
 
 
@@ -18,7 +20,7 @@ class KernelSum:
     r""":math:`P(x) = \sum_\nu z_\nu p(|x - x_\nu|)` in three dimensions, as an RS tensor.
 
     The short range holds the terms that vanish beyond `sigma`. The long range has a far band,
-    which is a Tucker tensor, and a near band, which is a cumulated canonical tensor.
+    which is a Tucker tensor on a spline grid, and a near band, which is summed over close pairs.
 
     Parameters
     ----------
@@ -36,6 +38,9 @@ class KernelSum:
         False puts the whole long range in one Tucker tensor, whose ranks grow as box/sigma.
     expected_points
         How many evaluations to plan for; by default N. It affects the speed alone.
+    truncate
+        Lower the far band's Tucker ranks as far as `tol` allows. This makes no evaluation faster,
+        as those use the expanded grid.
     """
 
     def __init__(
@@ -49,6 +54,7 @@ class KernelSum:
         sigma: float | None = None,
         near_band: bool = True,
         expected_points: int | None = None,
+        truncate: bool = False,
     ) -> None:
         self.centres = finite_array(centres, "centres", (None, 3))
         self.weights = finite_array(weights, "weights", (len(self.centres),))
@@ -76,6 +82,8 @@ class KernelSum:
             expected_points or len(self.centres),
             cut=None if near_band else self.long_rank,
         )
+        if truncate and self._bands.far:
+            self._bands.far.truncate(max(_TRUNCATION_SHARE * tol, ROUNDING))
 
     def _rank_beyond(self, sigma: float) -> int:
         size = float(abs(self.kernel(positive(sigma, "sigma"))))
@@ -85,6 +93,11 @@ class KernelSum:
     def tucker_ranks(self) -> tuple[int, ...]:
         """The ranks of the far band."""
         return self._bands.far.tucker.ranks if self._bands.far else (0, 0, 0)
+
+    @property
+    def grid_shape(self) -> tuple[int, ...]:
+        """The shape of the far band's spline grid, which those ranks compress."""
+        return self._bands.far.tucker.shape if self._bands.far else (0, 0, 0)
 
     @property
     def far_rank(self) -> int:

@@ -99,7 +99,7 @@ class LowRank(Tensor):
         """A tensor of no higher level, in this format and without loss."""
 
     @abstractmethod
-    def _product(self, other: Any, sides: Sequence[np.ndarray], grid: Grid) -> Any:
+    def _product(self, other: Any, sides: Sequence[np.ndarray], grid: Grid) -> LowRank:
         """A bilinear product in one format, from the products (n, m, m′) of the sides."""
 
     def __repr__(self) -> str:
@@ -129,13 +129,13 @@ class LowRank(Tensor):
         sides[axis] = np.gradient(sides[self._axis(axis)], self.grid.spacing[axis], axis=0)
         return self._with_sides(sides, self.grid)
 
-    def _bilinear(self, other: Any, pair: Callable[..., np.ndarray], grid: Grid) -> Any:
+    def _bilinear(self, other: Any, pair: Callable[..., np.ndarray], grid: Grid) -> LowRank:
         first, second = (self, other) if self._level >= other._level else (other, self)
         second = first._adopt(second)
         sides = [pair(a, b) for a, b in zip(first._sides(), second._sides(), strict=True)]
         return first._product(second, sides, grid)
 
-    def hadamard(self, other: LowRank) -> Any:
+    def hadamard(self, other: LowRank) -> LowRank:
         """The entrywise product. Ranks multiply, so `round` it.
 
         Parameters
@@ -150,7 +150,7 @@ class LowRank(Tensor):
         self._ordered(_low_rank(other))
         return self._bilinear(other, lambda a, b: a[:, :, None] * b[:, None, :], self.grid)
 
-    def convolve(self, other: LowRank) -> Any:
+    def convolve(self, other: LowRank) -> LowRank:
         """c[k] = Σ a[i] b[k − i], on n + n′ − 1 nodes a side. Ranks multiply.
 
         Times `grid.cell_volume`, it is the midpoint rule for the convolution integral.
@@ -173,7 +173,7 @@ class LowRank(Tensor):
         return self._bilinear(other, _convolved, grid)
 
 
-def _low_rank(other: Any) -> LowRank:
+def _low_rank(other: object) -> LowRank:
     if not isinstance(other, LowRank):
         raise InputError(f"expected a canonical, Tucker or TT tensor, not {type(other).__name__}")
     return other

@@ -1,7 +1,6 @@
 """Put kernels, and their sums over particles, on tensor grids."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from rspbe._runtime.scalars import positive
 from rspbe.errors import InputError, ToleranceError
 from rspbe.tensor.base import INTERPOLATION_NODES
 from rspbe.tensor.canonical import Canonical
-from rspbe.tensor.cumulated import CumulatedCanonical, CumulatedGaussians
+from rspbe.tensor.cumulated import Cumulated, CumulatedCanonical, CumulatedGaussians
 from rspbe.tensor.fast_sum.bands import Planner
 from rspbe.tensor.fast_sum.far_band import FarBand
 from rspbe.tensor.gaussian_sum import GaussianSum
@@ -126,7 +125,7 @@ def rs_tensor(
     sigma: float | None = None,
     long_rank: int | None = None,
     snap: bool = False,
-) -> Any:
+) -> RangeSeparated:
     """Σ_ν z_ν p(|x − x_ν|) on a grid, as an `RSTucker`, `RSCanonical` or `RSTrain`.
 
     Parameters
@@ -182,11 +181,12 @@ def rs_tensor(
     if snap:
         half = np.minimum(radius // grid.spacing, np.array(grid.shape) - 1)
         window = Grid(2 * half + 1, grid.spacing, -half * grid.spacing)
-        short: Any = CumulatedCanonical(reference_tensor(short_terms, window), nodes, charges, grid)
+        short: Cumulated = CumulatedCanonical(
+            reference_tensor(short_terms, window), nodes, charges, grid
+        )
     else:
         short = CumulatedGaussians(short_terms, points, charges, grid, radius)
-    result: RangeSeparated = range_separated(_converted(long, form, tol / 3), short)
-    return result
+    return range_separated(_converted(long, form, tol / 3), short)
 
 
 def _default_split(planner: Planner, points: np.ndarray, grid: Grid) -> int:

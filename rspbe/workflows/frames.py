@@ -78,7 +78,7 @@ def map_frames(
     comm: Comm,
     whole_frames: bool,
 ) -> Iterator[Frame]:
-    """Call work(number, frame, comm) for the frames that rank 0 reads. Collective.
+    """Call work(number, frame, comm) for the frames that rank 0 reads. All ranks call it.
 
     With `whole_frames` each rank takes a frame of its own; otherwise all share each frame.
     A frame may be the `Error` that reading it met.

@@ -46,11 +46,14 @@ class TensorSummary:
     sigma : float
         The distance from a charge in Å at which its short range ends.
     tucker_ranks : tuple of int
-        The shape of the spline grid that holds the smoothest part of the long range.
+        Of the far band, or with ``tensor="single"`` of the whole long range.
+    grid : tuple of int
+        The shape of the grid that these ranks compress.
     """
 
     sigma: float
     tucker_ranks: tuple[int, ...]
+    grid: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

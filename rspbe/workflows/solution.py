@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import html
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from rspbe._runtime.arrays import finite_array
 from rspbe._runtime.parallel import Comm, Team
 from rspbe._runtime.progress import stage
-from rspbe.errors import ComputationError
+from rspbe.errors import ComputationError, InputTypeError
 from rspbe.geometry.mesh import MeshValues
 from rspbe.molecule import Molecule
+from rspbe.particles import CoulombPotential
+from rspbe.tensor import Grid, RSTucker
 from rspbe.workflows.result import Result
 
 if TYPE_CHECKING:
@@ -116,6 +118,32 @@ class Solution(Result):
             rows = self._potential.evaluate(team.join(mine), part)[first : first + len(mine)]
         return rows[:, 0], -rows[:, 1:]
 
+    def free_space_potential(self, grid: Grid, tol: float = 1e-5) -> RSTucker:
+        """Return the potential U = Σ z/(ε_in r) of the charges alone, as a tensor on a grid.
+
+        Parameters
+        ----------
+        grid : rspbe.tensor.Grid
+            In Å. It must hold the atoms, and may be far too fine for a dense array.
+        tol : float
+            The relative error in the Frobenius norm.
+
+        Returns
+        -------
+        rspbe.tensor.RSTucker
+            In kT/e. Within a hundredth of a cell of a charge, it levels off at a finite value.
+
+        Raises
+        ------
+        InputError
+            If an atom lies outside the grid.
+        """
+        if not isinstance(grid, Grid):
+            raise InputTypeError(f"expected an rspbe.tensor.Grid, not {type(grid).__name__}")
+        charges = self.model.vacuum_bjerrum_length / self.model.eps_in * self.molecule.charges
+        potential = CoulombPotential(self.molecule.positions, charges, tol)
+        return cast(RSTucker, potential.to_tensor(grid, format="tucker"))
+
     def on_surface(self) -> MeshValues | None:
         """Collect the molecular surface with its potential.
 
@@ -214,7 +242,7 @@ class Solution(Result):
                 values[~inside] += sign * rows[:, 0]
 
         estimate = self._on_mesh.estimate
-        if estimate and self.molecule.charges.any():
+        if estimate and self.correction and self.molecule.charges.any():
             corrections = estimate.at_charges(positions, self.molecule.charges)
             values += corrections / (self.model.thermal_energy / 2)
         return values

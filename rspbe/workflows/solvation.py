@@ -14,6 +14,7 @@ from rspbe._runtime.progress import timed
 from rspbe.adaptivity.calibration import DEFAULT_TOLERANCE
 from rspbe.adaptivity.cost import checked_tolerance
 from rspbe.adaptivity.loop import Energy
+from rspbe.errors import InputError
 from rspbe.geometry import TaggedMesh, TriangleSurface
 from rspbe.meshing.grading import OuterDomain
 from rspbe.meshing.mesher import Mesher
@@ -36,6 +37,7 @@ def solve(
     mesh: TaggedMesh | None = None,
     surface: TriangleSurface | None = None,
     comm: Comm | None = None,
+    tensor: str = "two-band",
 ) -> Solution:
     """Solve the Poisson-Boltzmann equation for a molecule in its solvent.
 
@@ -55,6 +57,9 @@ def solve(
         Instead solve once with your own surface, from `read_surface`. Only rank 0 needs it.
     comm : mpi4py.MPI.Comm, optional
         The ranks that share the work; by default all.
+    tensor : {"two-band", "single"}
+        The form of the range-separated tensor. "single" is the paper's one Tucker tensor on a
+        uniform grid, which gives the same energy much more slowly, and fits small proteins only.
 
     Returns
     -------
@@ -84,7 +89,14 @@ def solve(
     -229
     """
     solver = Solver(
-        molecule, model, tol, mesh_size=mesh_size, mesh=mesh, surface=surface, comm=comm
+        molecule,
+        model,
+        tol,
+        mesh_size=mesh_size,
+        mesh=mesh,
+        surface=surface,
+        comm=comm,
+        tensor=tensor,
     )
     return solver.solve()
 
@@ -130,7 +142,7 @@ class Solver:
 
     Parameters
     ----------
-    molecule, model, tol, mesh_size, mesh, surface, comm
+    molecule, model, tol, mesh_size, mesh, surface, comm, tensor
         As for `solve`.
 
     Examples
@@ -153,7 +165,11 @@ class Solver:
         mesh: TaggedMesh | None = None,
         surface: TriangleSurface | None = None,
         comm: Comm | None = None,
+        tensor: str = "two-band",
     ) -> None:
+        if tensor not in ("two-band", "single"):
+            raise InputError(f"tensor must be 'two-band' or 'single', not {tensor!r}")
+        self._tensor_form = tensor
         self.molecule = molecule
         self.model = checked_inputs(molecule, model)
         self.tol = checked_tolerance(tol)
@@ -206,7 +222,9 @@ class Solver:
         given = None
         if self._is_given:
             given = GivenGeometry(self._mesh, self._surface, term.molecule, term.model, self._team)
-        energy_sum = EnergySum([term], self._team, self.tol, self._mesh_size, domain, given)
+        energy_sum = EnergySum(
+            [term], self._team, self.tol, self._mesh_size, domain, given, self._tensor_form
+        )
         self._kept = (term.model, domain, energy_sum)
         return energy_sum
 
@@ -216,6 +234,7 @@ class Solver:
         molecule = term.molecule
         model = term.model
         on_mesh = energy_sum.solutions[0]
+        tensor = on_mesh.tensor
         cloud = on_mesh.solvated.cloud
         domain = on_mesh.problem.domain
         area, volume = on_mesh.problem.area_and_volume
@@ -249,7 +268,7 @@ class Solver:
             mesh=MeshSummary(
                 domain.cell_count, domain.unknowns, area, volume, domain.cavities, mesh_size
             ),
-            tensor=TensorSummary(float(on_mesh.tensor.sigma or 0), on_mesh.tensor.tucker_ranks),
+            tensor=TensorSummary(float(tensor.sigma or 0), tensor.tucker_ranks, tensor.grid_shape),
             ion_excess=tuple(cloud.excess.tolist()) if cloud else (),
             terms=terms,
             nonpolar=nonpolar(molecule, model),

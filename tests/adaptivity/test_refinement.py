@@ -107,13 +107,31 @@ def never_converging(sizes, scale):
 
 def test_refinement_ends_even_if_nothing_converges():
     sizes = []
-    assert "not enough" in loop.refine(never_converging(sizes, 1), SizeField(1.0), 1e-3).shortfall
+    assert "not enough" in loop.refine(never_converging(sizes, 10), SizeField(1.0), 1e-3).shortfall
     assert (np.diff(sizes) < 0).all()
+
+
+def with_absurd_estimates(energy_at):
+    """The indicator is a hundred times the energy, as from one broken cell."""
+    indicators = Indicators.binned(np.zeros((1, 3)), {Kind.INSIDE: np.full(1, 100.0)})
+
+    def solve(size_field):
+        estimate = estimate_error(indicators, size_field, Model())
+        return loop.Energy(size_field, energy_at(size_field.size), estimate, scale=1.0)
+
+    return solve
+
+
+def test_an_implausible_correction_gives_way_to_a_comparison_of_meshes():
+    solve = with_absurd_estimates(lambda size: -1 - 0.02 * size**2)
+    energy = loop.refine(solve, SizeField(1.0), 5e-3)
+    assert (energy.correction, energy.shortfall) == (0, None)
+    assert abs(energy.value + 1) < energy.error < 5e-3
 
 
 def test_a_result_with_no_correct_digit_is_an_error():
     with pytest.raises(rspbe.ConvergenceError, match="no correct digit"):
-        loop.refine(never_converging([], 0.1), SizeField(1.0), 1e-3)
+        loop.refine(with_absurd_estimates(lambda size: 1 / size), SizeField(1.0), 1e-3)
 
 
 @pytest.mark.skipif(not shutil.which("apbs"), reason="needs APBS")

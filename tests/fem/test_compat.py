@@ -50,13 +50,3 @@ def test_the_matrix_is_that_of_assemble_matrix(domain):
     ours.assemble()
     for theirs, mine in zip(public.getValuesCSR(), ours.getValuesCSR(), strict=True):
         np.testing.assert_allclose(mine, theirs, rtol=1e-14)
-
-
-def test_the_quadrature_function_is_that_of_functionspace(domain):
-    cells = domain.cells_in(2)[::3].copy()
-    ours = _compat.quadrature_function(domain.mesh, cells)
-    public = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, forms.ION_ELEMENT))
-    ours.x.array[:] = np.random.default_rng(0).random(len(ours.x.array))
-    public.x.array[public.function_space.dofmap.list[cells].ravel()] = ours.x.array
-    dx = ufl.dx(domain=domain.mesh, subdomain_data=[(1, cells)], subdomain_id=1)
-    assert integral(ours * dx) == pytest.approx(integral(public * dx), rel=1e-12)

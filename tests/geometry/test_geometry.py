@@ -15,7 +15,7 @@ def hollow_shell():
     return rspbe.Molecule(6 * sphere_directions(90), np.full(90, 0.02), np.full(90, 2.0))
 
 
-@pytest.mark.parametrize("probe", [0, 1.4])
+@pytest.mark.parametrize("probe", [0, 1.4, 10])
 def test_signed_distance_against_sampled_probe_positions(protein, probe):
     part = protein.select(np.arange(60))
     reach = part.radii + probe
@@ -32,6 +32,20 @@ def test_signed_distance_against_sampled_probe_positions(protein, probe):
     found = MolecularSurface(part, probe).signed_distance(points)
     assert (found[covered] >= sampled[covered] - 1e-9).all()  # sampling can only miss a way out
     assert np.percentile(abs(found - sampled), 98) < 0.06
+
+
+@pytest.mark.parametrize(("clearance", "probe"), [(1.35, 1.4), (4, 5)])
+def test_a_pocket_too_small_for_the_probe_is_part_of_the_molecule(clearance, probe):
+    shell = rspbe.Molecule((2 + clearance) * sphere_directions(90), np.ones(90), np.full(90, 2.0))
+    assert MolecularSurface(shell, probe).signed_distance([[0, 0, 0]]) < 0
+
+
+def test_a_large_probe_bridges_two_distant_atoms():
+    """The neck between them is far from both. Its radius follows from Pythagoras."""
+    pair = rspbe.Molecule([[0, 0, -5], [0, 0, 5]], [1, 1], [2, 2])
+    neck = np.sqrt(12**2 - 5**2) - 10
+    found = MolecularSurface(pair, 10).signed_distance([[0, 0, 0], [neck + 0.5, 0, 0]])
+    np.testing.assert_allclose(found, [-neck, 0.5])
 
 
 def test_two_balls_have_the_area_of_two_caps_and_a_torus():

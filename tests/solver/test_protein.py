@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from exact import COULOMB, direct, pair_energy
 from scipy.spatial import KDTree
@@ -8,7 +9,7 @@ from support import relative_error
 
 import rspbe
 from rspbe.fem import jumps
-from rspbe.tensor import KernelSum
+from rspbe.tensor import Grid, KernelSum, RSTucker, Tucker
 
 
 def test_published_energy(protein):
@@ -41,6 +42,36 @@ def test_the_long_range_alone_gives_the_interface_data(protein, solved_protein, 
     )
     close = protein.positions[:20] + 0.1
     assert relative_error(tensor.evaluate(close, long_range=True)[0], tensor(close)) > 0.05
+
+
+def test_the_tolerance_truncates_the_ranks(solved_protein):
+    summary = solved_protein.to_dict()["tensor"]
+    assert np.prod(summary["tucker_ranks"]) < 0.6 * np.prod(summary["grid"])
+
+
+@pytest.mark.parametrize("name", ["methanol", pytest.param("protein", marks=pytest.mark.slow)])
+def test_the_papers_single_tensor_gives_the_same_energy(request, name):
+    molecule = request.getfixturevalue(name)
+    single = rspbe.solve(molecule, tensor="single")
+    assert isinstance(single._on_mesh.tensor.long, Tucker)
+    expected = rspbe.solve(molecule).solvation_energy
+    assert single.solvation_energy == pytest.approx(expected, rel=5e-4)
+
+
+def test_a_single_tensor_that_would_not_fit_is_refused(protein):
+    far_apart = rspbe.Molecule.join([protein, replace(protein, positions=protein.positions + 500)])
+    with pytest.raises(rspbe.ResourceError, match="two-band"):
+        rspbe.solve(far_apart, tensor="single")
+
+
+def test_the_free_space_potential_is_a_library_tensor(protein, solved_protein):
+    grid = Grid.cube(24, 4096, centre=protein.bounds.mean(axis=0))
+    tensor = solved_protein.free_space_potential(grid)
+    nodes = np.random.default_rng(0).integers(0, 4096, (200, 3))
+    exact = direct(grid.points(nodes), protein.positions, protein.charges)[0]
+    exact *= COULOMB / 2 / solved_protein.model.thermal_energy
+    assert isinstance(tensor, RSTucker)
+    assert relative_error(tensor.entries(nodes), exact) < 1e-5
 
 
 def test_the_solver_asks_for_the_long_range_only(methanol, monkeypatch):
@@ -79,6 +110,14 @@ def test_the_error_bar_holds_against_a_finer_run(protein, solved_protein):
         abs(fine.solvation_energy - solved_protein.solvation_energy)
         < solved_protein.solvation_error
     )
+
+
+def test_the_error_bar_holds_with_a_large_probe(protein):
+    model = rspbe.Model(probe=10)
+    solution = rspbe.solve(protein, model)
+    uncorrected = rspbe.solve(protein, model, mesh_size=0.35).solvation_energy
+    assert solution.solvation_energy == pytest.approx(uncorrected, rel=3e-4)
+    assert solution.solvation_error < 3e-4 * abs(uncorrected)
 
 
 def test_the_atoms_energies_sum_to_the_total_before_they_are_balanced(protein, solved_protein):

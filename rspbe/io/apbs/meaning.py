@@ -13,7 +13,7 @@ from rspbe._runtime.lists import some
 from rspbe.errors import InputError
 from rspbe.io.apbs.parameters import read_bare_pdb, read_parameters, with_parameters
 from rspbe.io.apbs.syntax import BOUNDARY_ELEMENT_METHODS, METHODS, Block, Deck, Print
-from rspbe.io.maps import MAP_ENDINGS, check_grid
+from rspbe.io.maps import MAP_EXTENSIONS, check_grid
 from rspbe.io.output_paths import check_outputs
 from rspbe.io.pqr.files import read_all_atoms
 from rspbe.model import Model
@@ -24,7 +24,7 @@ _PHYSICAL = {
     *("name", "mol", "pdie", "sdie", "srad", "temp", "srfm", "calcenergy", "calcforce"),
     *("lpbe", "npbe", "lrpbe", "nrpbe", "gamma", "press", "bconc", *METHODS),
 }
-_MAP_ENDINGS = {"dx": ".dx", "gz": ".dx.gz"}
+_MAP_EXTENSIONS = {"dx": ".dx", "gz": ".dx.gz"}
 
 
 _ZERO_BOUNDARY = "bcfl zero is not imposed: the solvent is infinite, so APBS's result will differ"
@@ -176,13 +176,13 @@ class _Interpreter:
         has_grid = "fe-manual" not in block.settings and not _is_boundary_element(block)
         maps = []
         for kind, form, stem in block.writes:
-            if kind.lower() == "pot" and form.lower() in _MAP_ENDINGS and has_grid:
-                maps.append(stem + _MAP_ENDINGS[form.lower()])
+            if kind.lower() == "pot" and form.lower() in _MAP_EXTENSIONS and has_grid:
+                maps.append(stem + _MAP_EXTENSIONS[form.lower()])
             else:
                 self.skipped_outputs.add(f"write {kind} {form}")
         deck = self._deck
         read = [*(path for _, path in deck.molecules), *filter(None, [deck.parameter_file])]
-        check_outputs(maps, MAP_ENDINGS, [deck.name, *map(self._found, read)])
+        check_outputs(maps, MAP_EXTENSIONS, [deck.name, *map(self._found, read)])
         return tuple(maps)
 
     def _molecule(self, number: float) -> Molecule:

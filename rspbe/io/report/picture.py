@@ -42,7 +42,7 @@ def _outline(surface: MeshValues, height: float) -> np.ndarray:
 
 
 def write_picture(path: PathLike, solution: Solved, unit: str) -> None:
-    """Collective."""
+    """All ranks must call it."""
     low, high = solution.molecule.bounds + np.array([[-_MARGIN], [_MARGIN]])
     height = float(np.sort(solution.molecule.positions[:, 2])[len(solution.molecule) // 2]) + 0.01
     x, y = np.meshgrid(*np.linspace(low[:2], high[:2], _SLICE_PIXELS).T)

@@ -89,6 +89,7 @@ def detail_rows(record: Record) -> list[tuple[str, str]]:
         ranks = " × ".join(map(str, record["tensor"]["tucker_ranks"]))
         sigma = record["tensor"]["sigma"]
         rows.append(("Surface", text))
-        method = f"{mesh['unknowns']:,} unknowns; σ {sigma:.2f} Å, tensor grid {ranks}"
+        grid = " × ".join(map(str, record["tensor"]["grid"]))
+        method = f"{mesh['unknowns']:,} unknowns; σ {sigma:.2f} Å, Tucker ranks {ranks} of {grid}"
         rows.append(("Method", method))
     return rows

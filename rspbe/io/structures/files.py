@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from rspbe._runtime.files import PathLike
-from rspbe._runtime.text import ending, numbered_lines, open_bytes
+from rspbe._runtime.text import extension_of, numbered_lines, open_bytes
 from rspbe.errors import InputError
 from rspbe.io.pqr.files import read_pqr
 from rspbe.io.structures.mmcif import read_mmcif
@@ -27,7 +27,7 @@ _MOST_COPIES = 1000
 
 def _models(stream: IO[bytes], name: str) -> Iterator[Model | InputError]:
     lines = numbered_lines(stream, name)
-    extension = ending(name)
+    extension = extension_of(name)
     if extension in (".sdf", ".mol"):
         from rspbe.io.structures.sdf import read_sdf
 
@@ -75,10 +75,10 @@ def _read_charges(paths: Iterable[PathLike]) -> list[GivenResidue]:
     for path in paths:
         name = str(path)
         with open_bytes(path) as stream:
-            if ending(path) == ".mol2":
+            if extension_of(path) == ".mol2":
                 models = read_mol2(numbered_lines(stream, name), name)
                 residues = [residue for model in models for residue in model.residues]
-            elif ending(path) == ".pqr":
+            elif extension_of(path) == ".pqr":
                 frame = next(read_pqr(stream, name, need_radii=True))
                 if isinstance(frame, InputError):
                     raise frame

@@ -135,6 +135,10 @@ class FarBand:
 
         return _apply_terms(terms.weights, [decompose(n) for n in density.shape], density)
 
+    def truncate(self, tol: float) -> None:
+        """Lower the ranks, with this relative error. Call it before any evaluation."""
+        self.tucker = self.tucker.round(tol)
+
     @functools.cached_property
     def _coefficients(self) -> np.ndarray:
         """Expanded once, so that a point costs order³ and not r³. The grid has O(N) nodes."""
