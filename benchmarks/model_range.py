@@ -34,7 +34,7 @@ def random_case(seed: int) -> tuple[rspbe.Molecule, rspbe.Model]:
         scale * piece.positions, piece.charges, scale * np.maximum(piece.radii, 0.6)
     )
     model = rspbe.Model(
-        probe=logarithmic(0.3, 20),
+        probe=logarithmic(0.3, 10),
         eps_in=logarithmic(1, 40),
         eps_out=logarithmic(2, 200),
         salt=logarithmic(0.001, 3) * int(rng.integers(2)),

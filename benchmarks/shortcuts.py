@@ -8,7 +8,6 @@ A shortcut that saves much less than 5 % should go.
 import argparse
 import statistics
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -18,10 +17,9 @@ import numpy as np
 
 REPEATS = 5
 WITHOUT = """
-import os, sys
-{environment}
+import sys
 from rspbe._runtime import _numba_compat
-{change}
+_numba_compat.use_quick_cache = lambda dispatcher: None
 import rspbe.cli
 sys.exit(rspbe.cli.main())
 """
@@ -69,26 +67,15 @@ def dolfinx_savings(path: Path) -> dict[str, float]:
 
 
 def numba_savings(path: Path) -> tuple[float, dict[str, float]]:
-    """The seconds of a whole run, and those that a run without each patch takes beyond it."""
-    with tempfile.TemporaryDirectory() as cache:
-        variants = {
-            "": ("", ""),
-            "numba: loading the cache": ("", "_numba_compat.use_quick_cache = lambda _: None"),
-            "numba: no reference counts": (
-                f"os.environ['NUMBA_CACHE_DIR'] = {cache!r}",
-                "_numba_compat.NO_REFERENCE_COUNTS.clear()",
-            ),
-        }
-        times: dict[str, list[float]] = {name: [] for name in variants}
-        for _ in range(1 + REPEATS):
-            for name, (environment, change) in variants.items():
-                script = WITHOUT.format(environment=environment, change=change)
-                run = harness.measure([sys.executable, "-c", script, "solve", path, "--json"])
-                assert run.records
-                times[name].append(run.seconds)
-    medians = {name: statistics.median(each[1:]) for name, each in times.items()}  # warm only
-    whole = medians.pop("")
-    return whole, {name: median - whole for name, median in medians.items()}
+    """The seconds of a whole run, and those that a run without our cache class takes beyond it."""
+    arguments = ["solve", path, "--json"]
+    pairs = [
+        (harness.rspbe(*arguments), harness.measure([sys.executable, "-c", WITHOUT, *arguments]))
+        for _ in range(1 + REPEATS)
+    ]
+    assert all(run.records for pair in pairs for run in pair)
+    whole, without = np.median([[run.seconds for run in pair] for pair in pairs[1:]], axis=0)
+    return whole, {"numba: loading the cache": without - whole}
 
 
 if __name__ == "__main__":

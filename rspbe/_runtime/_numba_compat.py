@@ -1,7 +1,7 @@
-"""All use of numba's internals. `benchmarks/shortcuts.py` measures what each saves.
+"""All use of numba's internals. `benchmarks/shortcuts.py` measures what it saves.
 
 pyproject.toml bounds numba's version, and tests/runtime/test_compat.py fails if a new one ignores
-these.
+this.
 """
 
 from contextlib import suppress
@@ -14,9 +14,6 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 from rspbe._runtime.cache import locked
-
-NO_REFERENCE_COUNTS = {"_nrt": False}
-"""Without this, a helper counts references to its arrays at every call, in the innermost loops."""
 
 
 class QuickCache(FunctionCache):

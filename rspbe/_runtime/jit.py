@@ -55,9 +55,8 @@ def vectorised[**P, R](function: Callable[P, R]) -> Callable[P, R]:
 
 
 def inlined[**P, R](function: Callable[P, R]) -> Callable[P, R]:
-    """As `compiled`, for a helper of loops. It counts no references, so it cannot allocate."""
-    options = _numba_compat.NO_REFERENCE_COUNTS
-    return _compile(function, forceinline=True, fastmath={"contract"}, **options)
+    """As `compiled`, for a helper that becomes part of each loop that calls it."""
+    return _compile(function, forceinline=True, fastmath={"contract"})
 
 
 class _Announcer(numba.core.event.Listener):
