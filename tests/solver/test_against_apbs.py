@@ -1,4 +1,4 @@
-"""A protein's nonlinear and binding energies. APBS's grid error cancels in these differences."""
+"""A protein's nonlinear and binding energies, beside APBS's."""
 
 import re
 import shutil
@@ -12,7 +12,7 @@ import rspbe
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("apbs"), reason="needs APBS")]
 
 
-def apbs_energy(folder, molecules, blocks, expression):
+def apbs_energy(folder, molecules, blocks, expression, nodes=129):
     """Each block is the number of its molecule, and its equation. All share one grid."""
     centre = " ".join(map(str, molecules[0].bounds.mean(axis=0)))
     deck = "read "
@@ -21,7 +21,7 @@ def apbs_energy(folder, molecules, blocks, expression):
         deck += f"mol pqr {number}.pqr "
     deck += "end\n"
     for number, equation in blocks:
-        deck += f"""elec mg-auto dime 129 129 129 cglen 110 110 110 fglen 48 48 48
+        deck += f"""elec mg-auto dime {nodes} {nodes} {nodes} cglen 110 110 110 fglen 48 48 48
         cgcent {centre} fgcent {centre} mol {number} {equation} bcfl mdh pdie 2 sdie 78.54
         ion 1 0.05 2 ion -1 0.05 2 srfm smol srad 1.4 swin 0.3 sdens 10 chgm spl2 temp 298.15
         calcenergy total end\n"""
@@ -33,8 +33,9 @@ def test_the_nonlinear_less_the_linear_energy(protein, here):
     charged = protein.with_charges(2 * protein.charges)
     solver = rspbe.Solver(charged, rspbe.Model(salt=0.05, nonlinear=True), mesh_size=0.7)
     ours = solver.solve().solvation_energy - solver.solve(rspbe.Model(salt=0.05)).solvation_energy
-    theirs = apbs_energy(here, [charged], [(1, "npbe"), (1, "lpbe")], "1 - 2")
-    assert ours == pytest.approx(theirs, rel=0.05)
+    blocks = [(1, "npbe"), (1, "lpbe")]
+    coarse, fine = (apbs_energy(here, [charged], blocks, "1 - 2", nodes) for nodes in (97, 193))
+    assert ours == pytest.approx(2 * fine - coarse, rel=0.05)  # APBS errs about as its spacing
 
 
 def test_the_binding_of_an_ion(protein, here):
