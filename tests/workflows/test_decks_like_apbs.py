@@ -105,6 +105,13 @@ def test_an_atom_that_the_parameters_lack_is_named(here):
         rspbe.run_deck("deck.in")
 
 
+def test_a_stray_character_loses_no_atom_of_a_pdb_file(here):
+    second = "~" + PDB_ION.replace("0.000  1.00", "9.000  1.00")
+    deck = "read mol pdb two.pdb parm flat p.dat end\n" + block("vacuum", 1)
+    write(here, deck, {"two.pdb": PDB_ION + second, "p.dat": "ION X 1 2 0\n"})
+    assert rspbe.run_deck("deck.in").calculations[0].energy == pytest.approx(COULOMB / 9)
+
+
 def test_dime_is_rounded_as_apbs_rounds_it(here):
     deck = block("vacuum", 1, "write pot dx map;").replace("65 65 65", "96 128 65")
     write(here, READ + deck)

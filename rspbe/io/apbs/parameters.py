@@ -1,5 +1,6 @@
 """APBS's flat parameter files, and the PDB files that get their charges and radii from them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from rspbe.molecule import Labels, Molecule
 type Parameters = dict[tuple[str, str], tuple[float, float]]
 """The charge in e and the radius in Å, by the names of the residue and the atom."""
 
+_ATOM_RECORD = re.compile(r"\s*\S*(ATOM|HETATM)", re.IGNORECASE)  # also behind stray characters
 _PDB_COORDINATES = (slice(30, 38), slice(38, 46), slice(46, 54))
 
 
@@ -36,7 +38,7 @@ def read_bare_pdb(path: str) -> Molecule:
     """Read every atom of a PDB file as it stands, with no charges or radii yet."""
     atoms = []
     for number, line in read_lines(path):
-        if line.lstrip().upper().startswith(("ATOM", "HETATM")):
+        if _ATOM_RECORD.match(line):
             try:
                 atoms.append((*_pdb_atom(line), number))
             except (ValueError, IndexError):
