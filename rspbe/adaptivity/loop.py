@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from rspbe.adaptivity.calibration import CORRECTION_DISTRUST, PLAUSIBLE_ERROR, SAFETY_FACTOR
 from rspbe.adaptivity.estimator import ErrorEstimate
+from rspbe.adaptivity.indicators import Kind
 from rspbe.adaptivity.marking import refined_size_field
 from rspbe.errors import ConvergenceError, MeshError, ResourceError, RspbeWarning
 from rspbe.meshing.size_field import SizeField
@@ -16,6 +17,11 @@ _AIM = 0.75  # of what would just do, since one more mesh costs more than a fine
 _COMPARISON_FACTOR = 0.66
 _MOST_REFINEMENTS = 5
 _MOST_RETRIES = 3
+_NOTICEABLE_CREVICES = 1e-3  # of the energy
+_CREVICE_WARNING = (
+    "with so small a probe the mesh misses the narrowest crevices, and the error bar may be "
+    "several times too small: at probe 0, a protein's solvation energy can be 1 % off"
+)
 # A mesh that failed its checks is tried again with its size multiplied by these.
 _FIRST_RETRY_FACTOR = 0.8
 _LATER_RETRY_FACTOR = 0.97
@@ -64,6 +70,16 @@ class Energy:
         if self.mesh_difference is not None:
             return self.mesh_difference + self.noise
         return self.estimate.error + self.noise if self.estimate else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a user must know of this energy's accuracy."""
+        found = [self.shortfall] if self.shortfall else []
+        if self.estimate:
+            crevices = abs(self.estimate.indicators[Kind.CREVICES].sum())
+            if crevices > max(self.estimate.error, _NOTICEABLE_CREVICES * self.scale):
+                found.append(_CREVICE_WARNING)
+        return found
 
     @property
     def is_plausible(self) -> bool:

@@ -136,7 +136,7 @@ def _bindings(
             model=model,
             preparation=whole.preparation,
             converged=not energy.shortfall,
-            warnings=(*whole.warnings, *filter(None, [energy.shortfall])),
+            warnings=(*whole.warnings, *energy.warnings),
             timings={name: set_up.get(name, 0) + solving.get(name, 0) for name in set_up | solving},
             solvation_energy=energy.value,
             correction=energy.correction,

@@ -242,8 +242,7 @@ class _Energies:
             return known
         energy_sum = EnergySum(terms, self._team, self._tol, self._mesh_size)
         total = energy_sum.solve(terms, offset=coulomb, keep=False)
-        if total.shortfall:
-            self.warnings.append(total.shortfall)
+        self.warnings += total.warnings
         for term, own in zip(terms, energy_sum.term_energies, strict=True):
             self._known.setdefault((term.molecule, term.model), _Solvation(own.value, own.error))
         return _Solvation(total.value, total.error)

@@ -241,10 +241,8 @@ class Solver:
         mesh_size = energy_sum.mean_mesh_size
         vacuum_coulomb = self._team.from_root(lambda: self._vacuum_coulomb(molecule))
 
-        warnings = list(molecule.warnings)
-        if energy.shortfall:
-            warnings.append(energy.shortfall)
-        elif (energy.error or 0) > self.tol * abs(energy.value):
+        warnings = [*molecule.warnings, *energy.warnings]
+        if not energy.shortfall and (energy.error or 0) > self.tol * abs(energy.value):
             warnings.append("the solvation energy is too near 0 for a relative tolerance to apply")
 
         terms = None

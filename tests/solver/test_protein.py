@@ -120,6 +120,14 @@ def test_the_error_bar_holds_with_a_large_probe(protein):
     assert solution.solvation_error < 3e-4 * abs(uncorrected)
 
 
+def test_a_van_der_waals_surface_is_as_close_as_its_warning_says(protein, solved_protein):
+    """The reference is APBS's at a spacing of 0; see docs/accuracy.md."""
+    solution = rspbe.solve(protein, rspbe.Model(probe=0, salt=0))
+    assert "can be 1 % off" in solution.warnings[0]
+    assert solution.solvation_energy == pytest.approx(-2851, rel=0.01)
+    assert not solved_protein.warnings
+
+
 def test_the_atoms_energies_sum_to_the_total_before_they_are_balanced(protein, solved_protein):
     potentials = solved_protein._unbalanced_atom_potentials()
     total = solved_protein.model.thermal_energy / 2 * protein.charges @ potentials
