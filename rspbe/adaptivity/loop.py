@@ -74,11 +74,13 @@ class Energy:
     @property
     def warnings(self) -> list[str]:
         """What a user must know of this energy's accuracy."""
-        found = [self.shortfall] if self.shortfall else []
+        found = []
         if self.estimate:
             crevices = abs(self.estimate.indicators[Kind.CREVICES].sum())
             if crevices > max(self.estimate.error, _NOTICEABLE_CREVICES * self.scale):
                 found.append(_CREVICE_WARNING)
+        if self.shortfall:
+            found.append(self.shortfall)
         return found
 
     @property
