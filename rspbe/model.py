@@ -113,3 +113,8 @@ def _neutral_mix(ions: Sequence[tuple[float, float]]) -> tuple[tuple[float, floa
             f"the ion mix is not neutral: charge × concentration sums to {excess:+g} mol/L"
         )
     return mix
+
+
+def has_reference_field(model: Model) -> bool:
+    """Whether the reference state is other than a uniform ε_in, and so has a reaction field."""
+    return model.eps_ref not in (None, model.eps_in)

@@ -13,7 +13,7 @@ from rspbe._runtime.scalars import positive
 from rspbe.adaptivity import calibration
 from rspbe.errors import ResourceError, ToleranceError
 from rspbe.meshing.mesher import Mesher
-from rspbe.model import Model
+from rspbe.model import Model, has_reference_field
 
 _LOOSEST_TOLERANCE = 0.5
 _MESH_SIZE_RANGE = (1e-4, 100)  # Å, for a size of the user's
@@ -97,7 +97,7 @@ class CostModel:
         """The memory that is spread over the ranks."""
         model = self.model
         per_unknown: float = calibration.BYTES_PER_UNKNOWN
-        if model.eps_ref not in (None, model.eps_in):
+        if has_reference_field(model):
             per_unknown *= calibration.REFERENCE_STATE_MEMORY_FACTOR
         if model.kappa and model.nonlinear:
             per_unknown += calibration.NONLINEAR_ION_BYTES_PER_UNKNOWN

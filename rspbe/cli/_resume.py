@@ -58,6 +58,8 @@ class Journal:
         entry = self._finished.get(checkpoint.frame_key(molecule, self._settings))
         if entry and entry.checksums == checkpoint.checksums(files):
             return entry.records
+        if self._old_settings is None:
+            return None
         old_entry = self._finished.get(checkpoint.frame_key(molecule, self._old_settings))
         return old_entry.records if old_entry else None
 

@@ -18,7 +18,7 @@ from rspbe.fem.faces import Faces
 from rspbe.fem.jumps import jump_conditions, surface_tensor
 from rspbe.geometry.mesh import MOLECULE, SOLVENT
 from rspbe.geometry.topology import FACES
-from rspbe.model import Model
+from rspbe.model import Model, has_reference_field
 from rspbe.molecule import Molecule
 from rspbe.tensor import KernelSum
 
@@ -200,7 +200,7 @@ def interface_data(
     team = Team(mesh.comm)
     if mesh.topology.cell_type != dmesh.CellType.tetrahedron or cell_tags.dim != 3:
         raise InputError("interface data needs a mesh of tetrahedra, and tags of its cells")
-    if model.nonlinear or model.eps_ref not in (None, model.eps_in):
+    if model.nonlinear or has_reference_field(model):
         raise InputError("the forms are those of the linear equation, with eps_ref = eps_in")
     molecule._require_distinct_charges()
     owned = mesh.topology.index_map(3).size_local

@@ -25,6 +25,7 @@ from rspbe.tensor import (
     reference_tensor,
     shift_and_window,
 )
+from rspbe.tensor.fast_sum.bands import inside
 
 _SHIFTS = np.arange(-3, 5)  # the nodes around a charge, from which its window is interpolated
 _NODES_PER_WIDTH = 4  # over 1/t of the sharpest long-range Gaussian
@@ -77,7 +78,7 @@ class SingleTensor:
 
     def covers(self, points: ArrayLike) -> np.ndarray:
         """Which of the points (M, 3) lie in the box around the surface."""
-        return ((self._box[0] <= points) & (points <= self._box[1])).all(axis=1)
+        return inside(self._box, np.asarray(points))
 
     def evaluate(self, points: ArrayLike, *, long_range: bool) -> tuple[np.ndarray, np.ndarray]:
         """The long range's values (M,) and gradients (M, 3). It has no short range to add."""

@@ -25,7 +25,7 @@ def khatri_rao(factors: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray
 @functools.singledispatch
 def recompressed(tensor: LowRank, tol: float) -> Canonical:
     """Canonical terms are reduced by way of the Tucker format, so `reduction` registers this."""
-    raise NotImplementedError
+    raise TypeError(f"expected a canonical tensor, not {type(tensor).__name__}")
 
 
 class Canonical(LowRank):

@@ -43,7 +43,7 @@ def _rows(sides: Sequence[np.ndarray], box: np.ndarray) -> list[np.ndarray]:
 @functools.singledispatch
 def with_long_range(long: LowRank, short: Cumulated) -> Tensor:
     """Their sum is a range-separated tensor, so the module of that format registers this."""
-    raise NotImplementedError
+    raise TypeError(f"expected a low-rank tensor, not {type(long).__name__}")
 
 
 class Cumulated(Tensor):

@@ -13,7 +13,7 @@ from rspbe._runtime.progress import timed
 from rspbe.adaptivity.calibration import DEFAULT_TOLERANCE
 from rspbe.adaptivity.cost import checked_tolerance
 from rspbe.errors import InputError, InputTypeError
-from rspbe.model import Model
+from rspbe.model import Model, has_reference_field
 from rspbe.molecule import Molecule
 from rspbe.solver.contacts import close_pairs
 from rspbe.solver.energy_sum import EnergySum, Term
@@ -112,7 +112,7 @@ def _bindings(
     """The models differ in their ions alone, so they share the meshes and the meshless terms."""
     whole = Molecule.join(parts)
     widest = least_screened(models)
-    if widest.eps_ref not in (None, widest.eps_in):
+    if has_reference_field(widest):
         raise InputError("a binding energy in the solvent has no reference state: drop eps_ref")
     with timed() as set_up:
         terms = [Term(1, whole, widest), *(Term(-1, part, widest) for part in parts)]
